@@ -1,0 +1,13 @@
+"""The decorator that compiles hot loops with Numba and caches them on disk."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first call. The result releases the GIL, so threads can share the work."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))

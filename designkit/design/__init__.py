@@ -1,0 +1,1 @@
+"""Who is compared with whom. Nothing here sees an outcome."""

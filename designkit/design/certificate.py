@@ -1,0 +1,48 @@
+"""How far a design can be from the optimum."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from designkit.tables.results import Result
+
+MAX_GAP = 1e-6
+
+
+@dataclass(frozen=True, repr=False)
+class Certificate(Result):
+    """A proof, from dual prices, that no design under the same constraints does much better.
+
+    Attributes
+    ----------
+    lower_bound : float
+        No allowed design has a smaller total distance.
+    gap : float
+        ``(total_distance - lower_bound) / total_distance``; at most 1e-6.
+    pairs_considered : int
+        The pairs, within exact strata, that the bound covers.
+    pairs_stored : int
+        The pairs that the solver held in memory.
+    rounds : int
+        Rounds of solving and pricing.
+    """
+
+    lower_bound: float
+    gap: float
+    pairs_considered: int = 0
+    pairs_stored: int = 0
+    rounds: int = 0
+
+    def summary(self) -> str:
+        return (
+            f"Optimal over all {self.pairs_considered:,} pairs: "
+            f"lower bound {self.lower_bound:,.6g}, relative gap {self.gap:.1e}"
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame([vars(self)])
+
+
+def relative_gap(total: float, lower_bound: float) -> float:
+    """Distances are never negative, so a total of zero is optimal whatever the bound."""
+    return max(total - lower_bound, 0.0) / total if total > 0 else 0.0

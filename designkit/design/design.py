@@ -1,0 +1,250 @@
+"""The finished design: all that passes from matching to analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from designkit._arrays import Booleans, Integers
+from designkit.design.certificate import Certificate
+from designkit.design.given_sets import read_sets
+from designkit.design.milestone import Milestone
+from designkit.design.treatment import milestones_of, read_treatment
+from designkit.design.weights import set_weights
+from designkit.errors import InputError
+from designkit.tables.frames import as_frame
+from designkit.tables.phrases import counted
+from designkit.tables.results import Result
+
+if TYPE_CHECKING:
+    import networkx
+
+    from designkit.design.balance import Balance
+
+Kind = Literal["full", "pair", "nonbipartite", "near_far", "sets", "differences", "groups"]
+
+_TITLES = {
+    "full": "Optimal full match",
+    "pair": "Optimal pair match",
+    "nonbipartite": "Optimal nonbipartite match",
+    "near_far": "Optimal near-far match",
+    "sets": "Matched sets",
+    "differences": "Matched pair differences",
+    "groups": "Two groups, not matched",
+}
+_SHAPES_SHOWN = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design(Result):
+    """Who is compared with whom. Made by a matching function or a ``from_`` constructor.
+
+    Attributes
+    ----------
+    kind : str
+        How the design was made.
+    treatment : str, Milestone or None
+        The treatment, where there is one.
+    milestones : tuple of Milestone
+        The milestones that the sets cross.
+    covariates : tuple of str
+        The columns that the distance and the constraints use.
+    total_distance : float or None
+        The sum of treated-control distances within sets; None for sets made elsewhere.
+    certificate : Certificate or None
+        The proof of optimality; None for sets made elsewhere.
+    notes : tuple of str
+        The constraints in force and what they cost, in words.
+    """
+
+    kind: Kind
+    treatment: str | Milestone | None = None
+    milestones: tuple[Milestone, ...] = ()
+    covariates: tuple[str, ...] = ()
+    total_distance: float | None = None
+    certificate: Certificate | None = None
+    notes: tuple[str, ...] = ()
+
+    _data: pd.DataFrame
+    # Set numbers 1, 2, ... without gaps; 0 for a unit that is not matched.
+    _labels: Integers
+    # None where the units of a set have no order (differences; most nonbipartite pairs).
+    _treated: Booleans | None
+    # Why units were left out: a reason, and the row positions that it applies to.
+    _reasons: Mapping[str, Integers] = field(default_factory=dict)
+    _id: str | None = None
+    _distance: str | None = None
+    # Holds the problem and its dual prices, and raises VerificationError. Must pickle.
+    _checker: Callable[[Design], None] | None = None
+
+    def __post_init__(self) -> None:
+        for array in (self._labels, self._treated):
+            if array is not None:
+                array.setflags(write=False)
+
+    @classmethod
+    def from_sets(
+        cls, data: Any, sets: Any, treatment: str | Milestone, *, treated: Any = None
+    ) -> Design:
+        """Sets or strata made elsewhere.
+
+        Parameters
+        ----------
+        data : DataFrame
+        sets : str or array-like
+            A column, or a label for each row. A missing label means not matched.
+        treatment : str or Milestone
+        treated : optional
+            The level that means treated.
+        """
+        frame = as_frame(data)
+        is_treated = read_treatment(frame, treatment, treated)
+        labels = read_sets(frame, sets, is_treated)
+        return cls(
+            kind="sets",
+            treatment=treatment,
+            milestones=milestones_of(treatment),
+            _data=frame,
+            _labels=labels,
+            _treated=is_treated,
+            _reasons={"no set label": np.flatnonzero(labels == 0)},
+        )
+
+    @classmethod
+    def from_differences(cls, data: Any) -> Design:
+        """Pairs given as one row each, holding treated-minus-control differences."""
+        frame = as_frame(data)
+        if not len(frame):
+            raise InputError("The data has no rows. Give one row for each matched pair.")
+        labels = np.arange(1, len(frame) + 1)
+        return cls(kind="differences", _data=frame, _labels=labels, _treated=None)
+
+    @classmethod
+    def from_groups(cls, data: Any, treatment: str | Milestone, *, treated: Any = None) -> Design:
+        """No matching: the treated and the controls, as one set."""
+        frame = as_frame(data)
+        return cls(
+            kind="groups",
+            treatment=treatment,
+            milestones=milestones_of(treatment),
+            _data=frame,
+            _labels=np.ones(len(frame), dtype=np.int64),
+            _treated=read_treatment(frame, treatment, treated),
+        )
+
+    @property
+    def sets(self) -> pd.Series:
+        """Each row's set, numbered from 1, on the input's index; missing where not matched."""
+        labels = pd.arrays.IntegerArray(self._labels.astype(np.int64), self._labels == 0)
+        return pd.Series(labels, index=self._data.index, name="set")
+
+    @property
+    def structure(self) -> pd.Series:
+        """The number of sets of each shape, labelled ``treated:controls``."""
+        if self._treated is None:
+            counts = {"1:1": int(self._labels.max(initial=0))}
+        else:
+            base = len(self._labels) + 1
+            code = np.bincount(self._labels, weights=np.where(self._treated, base, 1))[1:]
+            shapes, sizes = np.unique(code.astype(np.int64), return_counts=True)
+            order = np.argsort((shapes % base) / (shapes // base), kind="stable")
+            counts = {f"{shapes[k] // base}:{shapes[k] % base}": int(sizes[k]) for k in order}
+        return pd.Series(counts, name="sets", dtype="int64").rename_axis("treated:controls")
+
+    @property
+    def unmatched(self) -> pd.DataFrame:
+        """Each unit left out, on the input's index: its position, id, group and the reason."""
+        reasons = np.full(len(self._labels), "not matched", dtype=object)
+        for reason, rows in self._reasons.items():
+            reasons[rows] = reason
+        rows = np.flatnonzero(self._labels == 0)
+        table: dict[str, Any] = {"position": rows}
+        if self._id is not None:
+            table["id"] = self._data[self._id].to_numpy()[rows]
+        if self._treated is not None and self.treatment is not None:
+            table["treated"] = self._treated[rows]
+        return pd.DataFrame({**table, "reason": reasons[rows]}, index=self._data.index[rows])
+
+    def weights(self, estimand: str = "att") -> pd.Series:
+        """Matching weights for ``"att"``, ``"atc"`` or ``"ate"``; 0 where not matched.
+
+        In a set with t treated units and c controls, the treated share a total weight of t (ATT),
+        c (ATC) or t + c (ATE), and so do the controls.
+        """
+        if self._treated is not None:
+            weights = set_weights(self._labels, self._treated, estimand)
+        else:
+            weights = set_weights(np.arange(2), np.ones(2, dtype=bool), estimand)
+            weights = (self._labels > 0) * (2.0 if estimand.lower() == "ate" else 1.0)
+        return pd.Series(weights, index=self._data.index, name="weight")
+
+    def balance(
+        self, covariates: str | Iterable[str] | None = None, *, estimand: str = "att"
+    ) -> Balance:
+        """Covariate balance before and after matching; by default, of the matched covariates."""
+        from designkit.design.balance import measure_balance
+
+        return measure_balance(self, covariates, estimand)
+
+    def verify(self) -> Certificate:
+        """Recheck every constraint, and the dual bound on every allowed pair.
+
+        Returns the certificate, or raises `VerificationError`.
+        """
+        if self._checker is None or self.certificate is None:
+            raise InputError("These sets were not matched here, so there is no proof to verify.")
+        self._checker(self)
+        return self.certificate
+
+    def to_frame(self) -> pd.DataFrame:
+        """The input, every row in order, plus ``set`` and ``weight`` (ATT).
+
+        An input column with either name is kept, with ``_input`` added to its name.
+        """
+        frame = self._data.copy()
+        for values in (self.sets, self.weights()):
+            kept = name = str(values.name)
+            while kept in frame.columns:
+                kept += "_input"
+            frame = frame.rename(columns={name: kept})
+            frame[name] = values.array
+        return frame
+
+    def to_networkx(self) -> networkx.Graph:
+        """A graph with a node for each unit and an edge for each comparison within a set."""
+        from designkit.design.graph import comparison_graph
+
+        return comparison_graph(self)
+
+    def summary(self) -> str:
+        matched = self._labels > 0
+        lines = [_TITLES[self.kind] + (f" on {self._distance}" if self._distance else "")]
+        sets = counted(int(self._labels.max(initial=0)), "set")
+        if self._treated is None or self.treatment is None:
+            lines.append(f"{matched.sum():,} of {len(matched):,} rows in {sets}")
+        else:
+            treated, controls = self._treated, ~self._treated
+            lines.append(
+                f"{(matched & treated).sum():,} of {treated.sum():,} treated and "
+                f"{(matched & controls).sum():,} of {controls.sum():,} controls in {sets}"
+            )
+            lines.append(f"Sets by treated:controls: {self._commonest_shapes()}")
+        lines += [
+            f"Left out: {len(rows):,}, {why}" for why, rows in self._reasons.items() if len(rows)
+        ]
+        lines += self.notes
+        if self.certificate is not None:
+            lines.append(f"Total distance {self.total_distance:,.6g}. {self.certificate}")
+        return "\n  ".join(lines)
+
+    def _commonest_shapes(self) -> str:
+        structure = self.structure
+        shown = structure[structure.index.isin(structure.nlargest(_SHAPES_SHOWN).index)]
+        parts = [f"{count:,} of {shape}" for shape, count in shown.items()]
+        if len(shown) < len(structure):
+            parts.append(f"{structure.sum() - shown.sum():,} of other shapes")
+        return ", ".join(parts)

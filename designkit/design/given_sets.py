@@ -1,0 +1,44 @@
+"""Checks on matched sets that were made elsewhere."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from designkit._arrays import Booleans, Integers
+from designkit.errors import InputError
+from designkit.tables.columns import column
+from designkit.tables.phrases import counted, listing, name_rows
+
+
+def read_sets(frame: pd.DataFrame, sets: Any, treated: Booleans) -> Integers:
+    """Set numbers from 1, and 0 for the rows with no label."""
+    given = column(frame, sets, "set column") if isinstance(sets, str) else _aligned(frame, sets)
+    codes, names = pd.factorize(given, sort=True)
+    labels = codes.astype(np.int64) + 1
+    if not len(names):
+        raise InputError("No row has a set label, so there is nothing to compare.")
+    n_treated = np.bincount(labels, weights=treated)[1:]
+    one_sided = np.flatnonzero((n_treated == 0) | (n_treated == np.bincount(labels)[1:]))
+    if len(one_sided):
+        raise InputError(
+            f"Every set needs a treated unit and a control, but {counted(len(one_sided), 'set')} "
+            f"({listing(names[one_sided])}) with {name_rows(frame, np.isin(codes, one_sided))} "
+            "lack one or the other. Make those labels missing to leave the rows out."
+        )
+    return labels
+
+
+def _aligned(frame: pd.DataFrame, sets: Any) -> pd.Series:
+    if np.ndim(sets) != 1 or len(sets) != len(frame):
+        raise InputError(
+            f"sets must be a column name or one label for each of the {len(frame):,} rows."
+        )
+    if isinstance(sets, pd.Series) and not sets.index.equals(frame.index):
+        # The same labels in another order could mean either alignment.
+        if sets.index.isin(frame.index).all() and not isinstance(sets.index, pd.RangeIndex):
+            raise InputError(
+                "sets has the data's index in another order. Pass sets.reindex(data.index) to "
+                "align by index, or sets.to_numpy() to align by position."
+            )
+    return pd.Series(sets)

@@ -1,0 +1,1 @@
+"""Randomization inference and sensitivity analysis on a finished design."""

@@ -1,0 +1,1 @@
+"""Estimators for mismeasured regressors and treatments."""

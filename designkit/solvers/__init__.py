@@ -1,0 +1,1 @@
+"""Flow, blossom, pricing and certificates. Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""A study file, run from end to end."""
