@@ -19,6 +19,7 @@ from designkit.tables.results import Result
 Names = str | Iterable[str]
 
 _RANK_TOLERANCE = 1e-9
+_HUBER_K = 1.345
 _HUBER_STEPS = 500
 
 
@@ -135,8 +136,17 @@ def huber_regression(
         message = f"Huber's regression of {outcome!r} had not converged after {_HUBER_STEPS} steps."
         warnings.warn(message, DesignkitWarning, stacklevel=2)
     count, units = len(lengths), size / lengths
-    covariance = fit.bcov_scaled[:count, :count] * np.outer(units, units)
+    variance = fit.scale**2 * _huber_variance(fit.sresid, matrix.shape[1])
+    covariance = variance * fit.bcov_unscaled[:count, :count] * np.outer(units, units)
     return model.result("Huber M-estimation", fit.params[:count] * units, covariance)
+
+
+def _huber_variance(scaled_residuals: Floats, coefficients: int) -> float:
+    """Huber's small-sample formula. statsmodels' own divides by n where R divides by n - 1."""
+    n, inside = len(scaled_residuals), np.abs(scaled_residuals) <= _HUBER_K
+    correction = 1 + coefficients * inside.var(ddof=1) / (n * inside.mean() ** 2)
+    squares = np.clip(scaled_residuals, -_HUBER_K, _HUBER_K) ** 2
+    return float(squares.sum() / (n - coefficients) * (correction / inside.mean()) ** 2)
 
 
 @dataclass(frozen=True)
