@@ -11,3 +11,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def compiled(function: Function) -> Function:
     """Compile on first call. The result releases the GIL, so threads can share the work."""
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def inlined(function: Function) -> Function:
+    """For small helpers of hot loops: pasted into the caller, so no arrays are passed."""
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))

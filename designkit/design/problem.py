@@ -1,0 +1,153 @@
+"""From a table and the options that every match shares to the arrays that solvers take."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from designkit._arrays import Booleans, Floats, Integers
+from designkit.design.options import as_calipers, whole_number
+from designkit.design.tie_breaking import check_id, unit_keys
+from designkit.distances.caliper import Band
+from designkit.distances.geometry import Distance, Geometry, Sample
+from designkit.distances.strata import Strata, read_strata
+from designkit.errors import InputError
+from designkit.solvers.costs import Costs, Points, Rule
+from designkit.tables.columns import as_names
+from designkit.tables.covariates import read_category
+from designkit.tables.phrases import listing
+
+# Priorities on pairs, the more important first.
+NEAR_EXACT = "near-exact mismatches"
+BEYOND_CALIPER = "pairs beyond a soft caliper"
+
+# Squares of coordinates outside this range overflow, or vanish.
+_LARGEST, _SMALLEST = 1e100, 1e-100
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The rows to match, with their costs, strata and seeded keys."""
+
+    frame: pd.DataFrame
+    treated: Booleans | None
+    # Every row is on both sides; take() the rows of each.
+    costs: Costs
+    # Each rule in words, in the order of costs.rules.
+    rule_names: tuple[str, ...]
+    strata: Strata
+    # Random numbers that break ties; order units by these, never by position.
+    keys: Integers
+    distance: str
+    covariates: tuple[str, ...]
+    id: str | None
+
+    @property
+    def priorities(self) -> list[str]:
+        """The priorities on pairs that are in force, the most important first."""
+        present = {rule.priority for rule in self.costs.rules}
+        return [name for name in (NEAR_EXACT, BEYOND_CALIPER) if name in present]
+
+    def name_units(self, rows: Integers) -> str:
+        """Units by id, or else by index, or else by position."""
+        rows = np.sort(rows)
+        if self.id is not None:
+            return f"{self.id} {listing(self.frame[self.id].to_numpy()[rows])}"
+        if self.frame.index.is_unique:
+            return f"index {listing(self.frame.index[rows])}"
+        return f"position {listing(rows)}"
+
+    def notes(self, left: Integers, right: Integers) -> list[str]:
+        """The shared constraints in words, with what the matched pairs make of the soft ones."""
+        notes = []
+        if self.strata.columns:
+            names = listing(column.name for column in self.strata.columns)
+            notes.append(f"Exact on {names}: {self.strata.count:,} strata")
+        for column, name in enumerate(self.rule_names):
+            rule = self.costs.rules[column]
+            steps = (
+                self.costs.left.features[left, column] - self.costs.right.features[right, column]
+            )
+            excess = np.maximum(np.maximum(rule.low - steps, steps - rule.high), 0)
+            note = name[0].upper() + name[1:]
+            if rule.priority or rule.jump < np.inf:
+                verb = "differ" if rule.priority == NEAR_EXACT else "are beyond it"
+                note += f"; {np.count_nonzero(excess):,} of {len(steps):,} pairs {verb}"
+            if rule.slope:
+                note += f", which adds {rule.slope * excess.sum():,.6g} to the total distance"
+            notes.append(note)
+        return notes
+
+
+def prepare(
+    frame: pd.DataFrame,
+    treated: Booleans | None,
+    distance: Distance,
+    *,
+    exact: str | Iterable[str] | None,
+    near_exact: str | Iterable[str] | None,
+    calipers: Any,
+    id: str | None,
+    seed: int,
+) -> Problem:
+    """Check the shared options and fit the distance."""
+    if not isinstance(distance, Distance):
+        raise InputError(
+            "distance must be Mahalanobis(columns), Euclidean(columns), Propensity(columns) or "
+            f"Precomputed(matrix), not {type(distance).__name__}."
+        )
+    seed = whole_number(seed, "seed", least=0)
+    exact, near_exact = (tuple(dict.fromkeys(as_names(names))) for names in (exact, near_exact))
+    if both := [name for name in exact if name in near_exact]:
+        raise InputError(f"{listing(both)} is in both exact and near_exact. Keep it in one.")
+    calipers = as_calipers(calipers)
+    check_id(frame, id)
+    strata = read_strata(frame, exact, "exact column")
+    sample = Sample(frame, treated, id)
+    costs = _costs(distance._geometry(sample), str(distance))
+    names = []
+    for caliper in calipers:
+        band = caliper._band(sample)
+        costs = costs.with_rule(_caliper_rule(band), band.values, band.values)
+        names.append(band.description)
+    for name in near_exact:
+        codes = read_category(frame, name, "near_exact column").codes
+        costs = costs.with_rule(Rule(-0.5, 0.5, 0.0, priority=NEAR_EXACT), codes, codes)
+        names.append(f"near-exact on {name}")
+    used = [*distance._columns, *(c for caliper in calipers for c in caliper._columns)]
+    return Problem(
+        frame=frame,
+        treated=treated,
+        costs=costs,
+        rule_names=tuple(names),
+        strata=strata,
+        keys=unit_keys(sample, strata, seed),
+        distance=str(distance),
+        covariates=tuple(dict.fromkeys([*used, *exact, *near_exact])),
+        id=id,
+    )
+
+
+def _costs(geometry: Geometry, name: str) -> Costs:
+    coordinates: Floats = np.ascontiguousarray(geometry.coordinates, dtype=float)
+    largest = max(coordinates.max(initial=0), -coordinates.min(initial=0))
+    if largest > _LARGEST or 0 < largest < _SMALLEST:
+        raise InputError(
+            f"The {name} has values as large as {largest:.3g}; the largest must be in the range "
+            f"{_SMALLEST:g} to {_LARGEST:g}. Rescale the columns."
+        )
+    count = len(coordinates)
+    offsets = np.zeros(count, np.int64) if geometry.positions is None else geometry.positions
+    width = 0 if geometry.matrix is None else geometry.matrix.shape[1]
+    left, right = (Points(coordinates, np.empty((count, 0)), offsets * k) for k in (width, 1))
+    return Costs(left, right, squared=geometry.squared, matrix=geometry.matrix)
+
+
+def _caliper_rule(band: Band) -> Rule:
+    if band.penalty is None:
+        return Rule(band.low, band.high)
+    if band.penalty == np.inf:
+        return Rule(band.low, band.high, 0.0, priority=BEYOND_CALIPER)
+    return Rule(band.low, band.high, 0.0, band.penalty)

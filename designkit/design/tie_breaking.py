@@ -1,0 +1,49 @@
+"""Seeded keys that choose among equally good designs, and set numbers that follow the rows."""
+
+import numpy as np
+import pandas as pd
+
+from designkit._arrays import Integers
+from designkit.distances.geometry import Sample
+from designkit.distances.strata import Strata
+from designkit.errors import InputError
+from designkit.tables.columns import column, require_present
+from designkit.tables.phrases import listing, name_rows
+
+
+def check_id(frame: pd.DataFrame, id: str | None) -> None:
+    if id is None:
+        return
+    values = column(frame, id, "id")
+    require_present(frame, values.isna().to_numpy(), id, "id")
+    if (repeated := values.duplicated(keep=False).to_numpy()).any():
+        raise InputError(
+            f"The id {id!r} repeats {listing(values[repeated].unique())} in "
+            f"{name_rows(frame, repeated)}. Give every row an id of its own."
+        )
+
+
+def unit_keys(sample: Sample, strata: Strata, seed: int) -> Integers:
+    """A random 64-bit key for each row, from its id or else its place within its stratum.
+
+    Other strata play no part, so a stratum gets the same sets alone as in company.
+    """
+    names = sample.id_hashes
+    if names is None:
+        places = np.arange(len(strata.codes))
+        if strata.count > 1:
+            sizes = np.bincount(strata.codes)
+            order = np.argsort(strata.codes, kind="stable")
+            places[order] = places - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        names = strata.hashes() + places.astype(np.uint64)
+    salt = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    return pd.util.hash_array(pd.util.hash_array(names) + salt)
+
+
+def number_sets(count: int, rows: Integers, groups: Integers) -> Integers:
+    """Label `rows` by their `groups`, numbered from 1 in order of first row; 0 for other rows."""
+    raw = np.full(count, -1, dtype=np.int64)
+    raw[rows] = groups
+    labels = np.zeros(count, dtype=np.int64)
+    labels[raw >= 0] = pd.factorize(raw[raw >= 0])[0] + 1
+    return labels

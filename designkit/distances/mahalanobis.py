@@ -1,0 +1,114 @@
+"""The Mahalanobis distance, on values or on ranks."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from designkit._arrays import Floats
+from designkit.distances.coding import Coded, code_covariates, varying
+from designkit.distances.geometry import Distance, Geometry, Sample, covariate_names
+from designkit.distances.whitening import covariance, inverse_root, standardise, transform
+from designkit.errors import DesignkitWarning
+from designkit.tables.phrases import listing
+
+
+@dataclass(frozen=True, init=False)
+class Mahalanobis(Distance):
+    """The Mahalanobis distance between rows.
+
+    Parameters
+    ----------
+    columns : list of str
+        Numbers or categories; missing values are matched to missing values.
+    rank : bool
+        Use ranks, with the variance of untied ranks, so that neither outliers nor rare
+        indicators dominate (Rosenbaum 2010, *Design of Observational Studies*, chapter 8).
+    squared : bool
+        Use the quadratic form instead of its square root.
+
+    Examples
+    --------
+    >>> import designkit as dk
+    >>> print(dk.Mahalanobis(["age", "sex"], rank=True))
+    rank Mahalanobis distance (age, sex)
+    """
+
+    columns: tuple[str, ...]
+    rank: bool
+    squared: bool
+
+    def __init__(
+        self, columns: str | Iterable[str], *, rank: bool = False, squared: bool = False
+    ) -> None:
+        vars(self).update(
+            columns=covariate_names(columns, "Mahalanobis"), rank=bool(rank), squared=bool(squared)
+        )
+
+    def __str__(self) -> str:
+        kind = "squared " * self.squared + "rank " * self.rank
+        return f"{kind}Mahalanobis distance ({listing(self.columns)})"
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return self.columns
+
+    def _fit(self, sample: Sample) -> Geometry:
+        coded = code_covariates(sample, self.columns, rank=self.rank)
+        if self.rank:
+            coded = _without_functions_of_categories(coded)
+        columns = np.vstack([covariate.values for covariate in coded])
+        kept = varying(columns)
+        if not kept.any():
+            return Geometry(np.zeros((len(sample.frame), 1)), self.squared)
+        if self.rank:
+            return Geometry(_on_ranks(columns[kept], sample), self.squared)
+        names = np.repeat([str(c.name) for c in coded], [len(c.values) for c in coded])
+        return Geometry(_on_values(columns[kept], names[kept], sample), self.squared)
+
+
+def _on_values(columns: Floats, names: np.ndarray, sample: Sample) -> Floats:
+    columns = standardise(columns, sample.order)
+    ordered, count = columns[:, sample.order], columns.shape[1]
+    weights = inverse_root(covariance(ordered, count - 1))
+    # Two units leave nothing to pool.
+    if sample.treated is None or count <= 2:
+        return transform(columns, weights)
+    treated = sample.treated[sample.order]
+    groups = [ordered[:, treated], ordered[:, ~treated]]
+    pooled = sum(covariance(g - g.mean(axis=1, keepdims=True), count - 2) for g in groups)
+    within = inverse_root(weights.T @ pooled @ weights)
+    if within.shape[1] < weights.shape[1]:
+        fixed = names[np.diag(pooled) < 1e-11]
+        cause = listing(dict.fromkeys(fixed)) if len(fixed) else "a combination of the covariates"
+        warnings.warn(
+            f"The treatment is determined by {cause}, which does not vary within either group. "
+            "No match can balance it, and the distance leaves it out.",
+            DesignkitWarning,
+            stacklevel=2,
+        )
+    return transform(columns, weights @ within) if within.size else np.zeros((count, 1))
+
+
+def _on_ranks(columns: Floats, sample: Sample) -> Floats:
+    count = columns.shape[1]
+    scaled = standardise(columns, sample.order)
+    correlation = covariance(scaled[:, sample.order], count - 1)
+    distinct = ~np.triu(np.abs(correlation) > 1 - 1e-12, 1).any(axis=0)
+    weights = inverse_root(correlation[np.ix_(distinct, distinct)])
+    # An indicator's two average ranks lie half the sample apart.
+    is_indicator = ((columns == 0) | (columns == 1)).all(axis=1, keepdims=True)
+    ranks = np.where(is_indicator, columns * count / 2, columns)[distinct]
+    return transform(ranks - (count + 1) / 2, weights / np.sqrt(count * (count + 1) / 12))
+
+
+def _without_functions_of_categories(coded: list[Coded]) -> list[Coded]:
+    """Drop what a category already determines; rescaled ranks would count it twice."""
+    kept = list(coded)
+    for category in sorted((c for c in coded if c.is_category), key=lambda c: -len(c.values)):
+        if any(category is other for other in kept):
+            level = category.values.argmax(axis=0)
+            example = category.values.argmax(axis=1)[level]
+            kept = [c for c in kept if c is category or (c.values != c.values[:, example]).any()]
+    return kept

@@ -1,0 +1,102 @@
+"""The distance between propensity scores."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from designkit._arrays import Booleans, Floats
+from designkit.distances.coding import code_covariates, varying
+from designkit.distances.geometry import Distance, Geometry, Sample, covariate_names
+from designkit.distances.logit import fit_logit
+from designkit.distances.whitening import covariance, inverse_root, standardise, transform
+from designkit.errors import DesignkitWarning, InputError
+from designkit.tables.columns import numeric_column
+from designkit.tables.phrases import listing
+
+# A standard normal prior on each coefficient of the whitened covariates.
+_RIDGE = 1.0
+
+
+@dataclass(frozen=True, init=False)
+class Propensity(Distance):
+    """The absolute difference in the fitted logit of treatment, or in a score of your own.
+
+    Parameters
+    ----------
+    columns : list of str
+        The terms of a logit model. Where they separate the groups the fit is penalised, with a
+        warning.
+    score : str
+        A column to use as it stands, instead of a fitted model.
+
+    Examples
+    --------
+    >>> import designkit as dk
+    >>> print(dk.Propensity(["age", "sex"]))
+    propensity score logit (age, sex)
+
+    References
+    ----------
+    Rosenbaum and Rubin (1983), Biometrika 70, 41-55.
+    """
+
+    columns: tuple[str, ...]
+    score: str | None
+
+    def __init__(
+        self, columns: str | Iterable[str] | None = None, *, score: str | None = None
+    ) -> None:
+        if (columns is None) == (score is None):
+            raise InputError("Propensity takes either columns to fit a model on, or score=.")
+        names = () if columns is None else covariate_names(columns, "Propensity")
+        vars(self).update(columns=names, score=score)
+
+    def __str__(self) -> str:
+        if self.score is not None:
+            return f"propensity score ({self.score})"
+        return f"propensity score logit ({listing(self.columns)})"
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return self.columns if self.score is None else (self.score,)
+
+    def _fit(self, sample: Sample) -> Geometry:
+        if self.score is not None:
+            return Geometry(numeric_column(sample.frame, self.score, "score").reshape(-1, 1).copy())
+        if sample.treated is None:
+            raise InputError(
+                "A propensity score needs a treatment, and this match has none. Use Mahalanobis, "
+                "or give a score of your own with Propensity(score=...)."
+            )
+        coded = code_covariates(sample, self.columns)
+        names = np.repeat([str(c.name) for c in coded], [len(c.values) for c in coded])
+        columns = np.vstack([covariate.values for covariate in coded])
+        kept = varying(columns)
+        if not kept.any():
+            return Geometry(np.zeros((len(sample.frame), 1)))
+        columns = standardise(columns[kept], sample.order)
+        ordered, treated = columns[:, sample.order], sample.treated[sample.order]
+        weights = inverse_root(covariance(ordered, len(treated) - 1))
+        predictors = ordered.T @ weights
+        fit = fit_logit(predictors, treated)
+        if fit.escape is not None:
+            culprits = names[kept][_separating(ordered, treated, weights @ fit.escape[1:])]
+            warnings.warn(
+                f"The treated and the controls are separated on {listing(dict.fromkeys(culprits))}"
+                ": some rows have no counterpart in the other group, and the logit model has no "
+                "maximum. A ridge-penalised fit is used. Check the overlap on those columns.",
+                DesignkitWarning,
+                stacklevel=2,
+            )
+            fit = fit_logit(predictors, treated, _RIDGE)
+        slopes = weights @ fit.coefficients[1:, None]
+        return Geometry(fit.coefficients[0] + transform(columns, slopes))
+
+
+def _separating(columns: Floats, treated: Booleans, escape: Floats) -> Booleans:
+    """The columns that separate the groups alone; failing that, those that do so together."""
+    first, second = columns[:, treated], columns[:, ~treated]
+    alone = (first.min(axis=1) >= second.max(axis=1)) | (first.max(axis=1) <= second.min(axis=1))
+    return alone if alone.any() else np.abs(escape) > 0.1 * np.abs(escape).max()

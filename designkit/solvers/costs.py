@@ -1,0 +1,142 @@
+"""The cost of a pair, described so that it never has to be stored for every pair."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from designkit._arrays import Floats, Integers
+from designkit._compile import compiled
+
+
+class Rule(NamedTuple):
+    """A charge on the difference (left minus right) in one feature.
+
+    A difference outside [low, high] costs `jump`, plus `slope` for each unit of excess. With
+    `apart`, it is a difference strictly inside (low, high) that costs `jump`. An infinite jump
+    forbids the pair. A rule with a `priority` counts violations instead; see `Costs.weighted`.
+    """
+
+    low: float
+    high: float
+    jump: float = np.inf
+    slope: float = 0.0
+    apart: bool = False
+    priority: str | None = None
+
+
+class Points(NamedTuple):
+    """The units on one side of the pairs."""
+
+    coordinates: Floats
+    # One column for each rule.
+    features: Floats
+    # A pair's entry in the flattened matrix is at the sum of its two offsets.
+    offsets: Integers
+
+    def take(self, rows: Integers) -> Points:
+        return Points(*(array.take(rows, axis=0) for array in self))
+
+
+class Metric(NamedTuple):
+    """The cost function, in the form that compiled code takes."""
+
+    matrix: Floats
+    # A row for each rule: low, high, jump, slope, apart.
+    rules: Floats
+    squared: bool
+    # False where only the rules count; a forbidden matrix entry still forbids.
+    with_distance: bool
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Every left-right pair's cost: a distance, plus the charges of the rules.
+
+    The distance is Euclidean (or its square) in the coordinates, or an entry of `matrix`.
+    """
+
+    left: Points
+    right: Points
+    rules: tuple[Rule, ...] = ()
+    squared: bool = False
+    matrix: Floats | None = None
+    with_distance: bool = True
+
+    @property
+    def metric(self) -> Metric:
+        table = np.array([rule[:5] for rule in self.rules], dtype=float).reshape(-1, 5)
+        matrix = np.empty(0) if self.matrix is None else self.matrix.reshape(-1)
+        return Metric(matrix, table, self.squared, self.with_distance)
+
+    def take(self, left: Integers, right: Integers) -> Costs:
+        return replace(self, left=self.left.take(left), right=self.right.take(right))
+
+    def detached(self) -> Costs:
+        """The same costs, holding only the part of the matrix that these units use."""
+        if self.matrix is None:
+            return self
+        part = self.matrix.reshape(-1)[self.left.offsets[:, None] + self.right.offsets]
+        left = self.left._replace(offsets=np.arange(part.shape[0]) * part.shape[1])
+        right = self.right._replace(offsets=np.arange(part.shape[1]))
+        return replace(self, left=left, right=right, matrix=part)
+
+    def swapped(self) -> Costs:
+        rules = tuple(rule._replace(low=-rule.high, high=-rule.low) for rule in self.rules)
+        return replace(self, left=self.right, right=self.left, rules=rules)
+
+    def with_rule(self, rule: Rule, left: Floats | Integers, right: Floats | Integers) -> Costs:
+        """These costs with one more rule, on the given feature."""
+        sides = [
+            side._replace(features=np.column_stack([side.features, values.astype(float)]))
+            for side, values in ((self.left, left), (self.right, right))
+        ]
+        return replace(self, left=sides[0], right=sides[1], rules=(*self.rules, rule))
+
+    def weighted(self, weights: dict[str, float], *, with_distance: bool = True) -> Costs:
+        """Charge each violation of a priority its weight; a priority not named is free."""
+        rules = tuple(
+            rule._replace(
+                jump=rule.jump if rule.priority is None else weights.get(rule.priority, 0.0),
+                slope=rule.slope if with_distance else 0.0,
+            )
+            for rule in self.rules
+        )
+        return replace(self, rules=rules, with_distance=with_distance)
+
+    def of_pairs(self, left: Integers, right: Integers) -> Floats:
+        """The cost of each (left[k], right[k]); infinite where forbidden."""
+        left, right = (np.ascontiguousarray(side, dtype=np.int64) for side in (left, right))
+        return _pair_costs(self.metric, self.left, self.right, left, right)
+
+
+@compiled
+def _pair_costs(
+    metric: Metric, left: Points, right: Points, first: Integers, second: Integers
+) -> Floats:
+    costs = np.empty(len(first))
+    rules = metric.rules
+    for pair in range(len(first)):
+        i, j = first[pair], second[pair]
+        cost = 0.0
+        for axis in range(left.coordinates.shape[1]):
+            step = left.coordinates[i, axis] - right.coordinates[j, axis]
+            cost += step * step
+        if not metric.squared:
+            cost = np.sqrt(cost)
+        if len(metric.matrix):
+            cost = metric.matrix[left.offsets[i] + right.offsets[j]]
+        if not metric.with_distance and cost < np.inf:
+            cost = 0.0
+        charge = 0.0
+        for rule in range(len(rules)):
+            step = left.features[i, rule] - right.features[j, rule]
+            excess = max(rules[rule, 0] - step, step - rules[rule, 1])
+            if rules[rule, 4]:
+                charge += rules[rule, 2] if excess < 0 else 0.0
+            elif excess > 0:
+                charge += rules[rule, 2] + rules[rule, 3] * excess
+        costs[pair] = cost + charge
+    return costs

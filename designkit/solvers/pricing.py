@@ -1,0 +1,209 @@
+"""Pricing: for each unit, the omitted pairs that would most improve the solution."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from designkit._arrays import Floats, Integers
+from designkit._compile import compiled, inlined
+from designkit.solvers.costs import Costs, Metric, Points
+from designkit.solvers.lanes import WIDTH, below, larger, load, root, splat, store, where_positive
+from designkit.solvers.threads import map_threads, spans
+from designkit.solvers.tree import Tree, slot_prices
+
+# Room for every child of every level above 2^32 units.
+_STACK = 8 * WIDTH
+_QUERIES_PER_TASK = 512
+
+
+class Known(NamedTuple):
+    """Pairs to pass over: left unit i already has the right units neighbours[start[i]:start[i+1]].
+
+    Each entry is `shift` more than the right unit's number; those out of range are ignored.
+    """
+
+    start: Integers
+    neighbours: Integers
+    shift: int
+
+
+class Pairs(NamedTuple):
+    left: Integers
+    right: Integers
+    cost: Floats
+
+
+def cheapest_pairs(
+    costs: Costs,
+    tree: Tree,
+    prices: Floats,
+    limits: Floats,
+    counts: Integers,
+    known: Known | None = None,
+) -> Pairs:
+    """For each left unit i, the counts[i] allowed pairs of least `cost - prices[j]` below limits[i].
+
+    `tree` is built on `costs.right`. The pairs come grouped by left unit. Units that are
+    neighbours in space should be neighbours in order, for the sake of the cache.
+    """
+    if known is None:
+        known = Known(np.zeros(len(limits) + 1, np.int64), np.empty(0, np.int32), 0)
+    counts = np.minimum(counts, len(prices)).astype(np.int64)
+    arguments = (costs.metric, costs.left, tree, slot_prices(tree, prices), limits, counts, known)
+    parts = map_threads(
+        lambda span: _search(*arguments, *span), spans(len(limits), _QUERIES_PER_TASK)
+    )
+    return Pairs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+@compiled
+def _search(
+    metric: Metric,
+    queries: Points,
+    tree: Tree,
+    prices: Floats,
+    limits: Floats,
+    counts: Integers,
+    known: Known,
+    first: int,
+    last: int,
+) -> tuple[Integers, Integers, Floats]:
+    room = 0
+    for query in range(first, last):
+        room += counts[query]
+    lefts, rights = np.empty(room, np.int32), np.empty(room, np.int32)
+    costs, values = np.empty(room), np.empty(room)
+    blocks, bounds = np.empty(_STACK, np.int64), np.empty(_STACK)
+    scratch = np.empty(WIDTH)
+    passed = np.zeros(len(tree.order) // 64 + 1, np.int64)
+
+    coordinates, features, rules, matrix = (
+        queries.coordinates,
+        queries.features,
+        metric.rules,
+        metric.matrix,
+    )
+    points, lower, upper = tree.points, tree.lower, tree.upper
+    order, offsets, first_child = tree.order, tree.offsets, tree.first_child
+    leaves, axes = len(points), points.shape[1]
+    dimensions = coordinates.shape[1]
+    measured = dimensions if metric.with_distance else 0
+    zero = splat(0.0)
+    base = 0
+    for query in range(first, last):
+        wanted, threshold = counts[query], limits[query]
+        if wanted == 0:
+            continue
+        for entry in range(known.start[query], known.start[query + 1]):
+            unit = known.neighbours[entry] - known.shift
+            if 0 <= unit < len(order):
+                passed[unit >> 6] |= 1 << (unit & 63)
+        found, depth = 0, 1
+        blocks[0], bounds[0] = len(prices) - 1, -np.inf
+        while depth:
+            depth -= 1
+            if bounds[depth] >= threshold:
+                continue
+            block = blocks[depth]
+            is_leaf = block < leaves
+            row = block * axes if is_leaf else (block - leaves) * axes
+
+            # The least distance and the least charge to anything under each slot.
+            squares = charges = zero
+            if is_leaf:
+                for axis in range(measured):
+                    step = load(points, row + axis) - splat(coordinates[query, axis])
+                    squares = squares + step * step
+            else:
+                for axis in range(measured):
+                    here = splat(coordinates[query, axis])
+                    step = larger(load(lower, row + axis) - here, here - load(upper, row + axis))
+                    step = larger(step, zero)
+                    squares = squares + step * step
+            for rule in range(len(rules)):
+                here, axis = splat(features[query, rule]), row + dimensions + rule
+                most = here - (load(points, axis) if is_leaf else load(lower, axis))
+                least = most if is_leaf else here - load(upper, axis)
+                low, high = splat(rules[rule, 0]), splat(rules[rule, 1])
+                charge = splat(rules[rule, 2])
+                if rules[rule, 4]:
+                    excess = zero - larger(low - least, most - high)
+                else:
+                    excess = larger(low - most, least - high)
+                    charge = charge + splat(rules[rule, 3]) * excess
+                charges = charges + where_positive(excess, charge)
+
+            price = load(prices, block)
+            reach = larger(splat(threshold) + price - charges, zero)
+            hits = below(squares, reach if metric.squared else reach * reach)
+            if not hits:
+                continue
+            cost = (squares if metric.squared else root(squares)) + charges
+            store(scratch, 0, cost if is_leaf else cost - price)
+
+            # Each query starts at another slot, so that ties do not all pick the same units.
+            turn = ((query + block) * 0x9E3779B1 >> 20) & (WIDTH - 1)
+            hits = (hits >> turn | hits << (WIDTH - turn)) & ((1 << WIDTH) - 1)
+            floor = depth
+            while hits:
+                slot = (trailing_zeros(hits) + turn) & (WIDTH - 1)
+                hits &= hits - 1
+                value = scratch[slot]
+                if not is_leaf:
+                    # Insertion sort, so that the most promising child is searched first.
+                    place = depth
+                    while place > floor and bounds[place - 1] < value:
+                        blocks[place], bounds[place] = blocks[place - 1], bounds[place - 1]
+                        place -= 1
+                    blocks[place], bounds[place] = first_child[block - leaves] + slot, value
+                    depth += 1
+                    continue
+                if len(matrix):
+                    entry_cost = matrix[queries.offsets[query] + offsets[block * WIDTH + slot]]
+                    if metric.with_distance or entry_cost == np.inf:
+                        value += entry_cost
+                reduced = value - prices[block, slot]
+                if reduced >= threshold:
+                    continue
+                unit = order[block * WIDTH + slot]
+                if passed[unit >> 6] >> (unit & 63) & 1:
+                    continue
+                place = _make_room(values, rights, costs, base, found, wanted, reduced)
+                values[place], rights[place], costs[place] = reduced, unit, value
+                found = min(found + 1, wanted)
+                if found == wanted:
+                    threshold = values[base]
+        for entry in range(known.start[query], known.start[query + 1]):
+            unit = known.neighbours[entry] - known.shift
+            if 0 <= unit < len(order):
+                passed[unit >> 6] = 0
+        for place in range(base, base + found):
+            lefts[place] = query
+        base += found
+    return lefts[:base], rights[:base], costs[:base]
+
+
+@inlined
+def _make_room(
+    values: Floats, units: Integers, costs: Floats, base: int, size: int, wanted: int, value: float
+) -> int:
+    """The place for `value` in the max-heap at `base`; a full heap gives up its largest."""
+    if size < wanted:
+        hole = size
+        while hole and values[base + (hole - 1) // 2] < value:
+            to, source = base + hole, base + (hole - 1) // 2
+            values[to], units[to], costs[to] = values[source], units[source], costs[source]
+            hole = (hole - 1) // 2
+        return base + hole
+    hole = 0
+    while 2 * hole + 1 < size:
+        child = 2 * hole + 1
+        if child + 1 < size and values[base + child + 1] > values[base + child]:
+            child += 1
+        if values[base + child] <= value:
+            break
+        to, source = base + hole, base + child
+        values[to], units[to], costs[to] = values[source], units[source], costs[source]
+        hole = child
+    return base + hole
