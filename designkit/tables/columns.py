@@ -1,7 +1,6 @@
 """Checked access to the columns that a user names."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -9,24 +8,34 @@ import pandas as pd
 
 from designkit._arrays import Booleans, Floats
 from designkit.errors import InputError
+from designkit.tables.conversion import remedy, to_numbers
+from designkit.tables.levels import merge_spellings
+from designkit.tables.names import find_label
 from designkit.tables.phrases import listing, name_rows
+from designkit.tables.spelling import fold
+
+_UNDERSTOOD = [("0", "1"), ("0.0", "1.0"), ("false", "true"), ("no", "yes"), ("n", "y")]
 
 
 def as_names(names: str | Iterable[str] | None) -> tuple[str, ...]:
     """One name or several, as a tuple."""
     if names is None:
         return ()
-    return (names,) if isinstance(names, str) else tuple(names)
+    if isinstance(names, pd.DataFrame):
+        raise InputError("Give the names of columns, such as ['age', 'sex'], not a table.")
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        return (names,)
+    # A set has no order of its own, and results must not vary from run to run.
+    return tuple(sorted(names, key=str) if isinstance(names, set | frozenset) else names)
 
 
 def column(frame: pd.DataFrame, name: str, role: str = "column") -> pd.Series:
-    """The named column. `role` says what it is for, such as "outcome" or "covariate"."""
-    if name not in frame.columns:
-        known = [str(label) for label in frame.columns]
-        close = get_close_matches(str(name), known, n=1)
-        hint = f"Did you mean {close[0]!r}?" if close else f"The columns are {listing(known, 20)}."
-        raise InputError(f"The {role} {name!r} is not a column of the data. {hint}")
-    values = frame[name]
+    """The named column; its `.name` is the frame's own spelling of `name`.
+
+    `role` says what the column is for, such as "outcome" or "covariate".
+    """
+    exact = isinstance(name, str) and name in frame.columns
+    values = frame[name if exact else find_label(frame.columns, name, role)]
     if isinstance(values, pd.DataFrame):
         raise InputError(f"The data has {values.shape[1]} columns named {name!r}. Rename them.")
     return values
@@ -40,20 +49,22 @@ def numeric_column(
     allow_missing: bool = False,
     rows: Booleans | None = None,
 ) -> Floats:
-    """The column as floats, one for every row. Only the `rows` in use are checked."""
+    """The column as floats, one for every row. Only the `rows` in use are checked.
+
+    A date counts days from 1970, and a yes/no or true/false column is 1/0.
+    """
     values = column(frame, name, role)
     used = np.ones(len(frame), dtype=bool) if rows is None else rows
-    parsed = values
-    if not pd.api.types.is_numeric_dtype(values):
-        parsed = pd.to_numeric(values.astype(object), errors="coerce")
-        words = (parsed.isna() & values.notna()).to_numpy() & used
-        if words.any():
-            raise InputError(
-                f"The {role} {name!r} must hold numbers, but has text "
-                f"({listing(map(repr, values[words].unique()), 4)}) in {name_rows(frame, words)}. "
-                "Correct those values."
-            )
-    numbers = parsed.to_numpy(dtype=float, na_value=np.nan)
+    numbers, unreadable = to_numbers(values)
+    if unreadable is not None and (words := unreadable & used).any():
+        strays = values[words].drop_duplicates().tolist()
+        advice = remedy(strays)
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            advice = "If these are value labels, read the file with labels=False (--no-labels)."
+        raise InputError(
+            f"The {role} {name!r} must hold numbers, but has text "
+            f"({listing(map(repr, strays), 4)}) in {name_rows(frame, words)}. {advice}"
+        )
     if (infinite := np.isinf(numbers) & used).any():
         raise InputError(
             f"The {role} {name!r} is infinite in {name_rows(frame, infinite)}. "
@@ -73,9 +84,6 @@ def require_present(frame: pd.DataFrame, missing: Booleans, name: str, role: str
         )
 
 
-_YES_NO = [("0", "1"), ("0.0", "1.0"), ("false", "true"), ("no", "yes")]
-
-
 def binary_column(
     frame: pd.DataFrame,
     name: str,
@@ -85,27 +93,38 @@ def binary_column(
     rows: Booleans | None = None,
 ) -> Booleans:
     """True where a two-valued column has the level that means treated."""
-    values = column(frame, name, role)
+    found = merge_spellings(column(frame, name, role))
     used = np.ones(len(frame), dtype=bool) if rows is None else rows
-    codes, uniques = pd.factorize(values)
-    require_present(frame, (codes < 0) & used, name, role)
-    present = np.flatnonzero(np.bincount(codes[used], minlength=len(uniques)))
-    levels = np.asarray(uniques, dtype=object)[present].tolist()
+    require_present(frame, (found.codes < 0) & used, name, role)
+    present = np.flatnonzero(np.bincount(found.codes[used], minlength=len(found.labels)))
+    levels = [found.labels[code] for code in present]
     shown = listing(map(repr, levels))
     if len(levels) != 2:
         raise InputError(
-            f"The {role} {name!r} must have two levels, but has {len(levels)}: {shown}. "
+            f"The {role} {name!r} must have two levels, but has {len(levels):,}: {shown}. "
             "Both treated and control rows are needed, and no others."
         )
-    spelled = [str(level).strip().lower() for level in levels]
+    return found.codes == present[_treated_level(levels, treated, f"{role} {name!r}")]
+
+
+def _treated_level(levels: list[str], treated: Any, subject: str) -> int:
+    keys = tuple(fold(level) for level in levels)
+    shown = listing(map(repr, levels))
     if treated is None:
-        if tuple(sorted(spelled)) not in _YES_NO:
-            raise InputError(
-                f"The {role} {name!r} has the levels {shown}. "
-                "Say which one means treated with treated= (--treated on the command line)."
-            )
-        return codes == present[spelled.index(max(spelled))]
-    for code, level, text in zip(present, levels, spelled, strict=True):
-        if level == treated or text == str(treated).strip().lower():
-            return codes == code
-    raise InputError(f"treated={treated!r} is not a level of {name!r}. Its levels are {shown}.")
+        if keys in _UNDERSTOOD:
+            return 1
+        raise InputError(
+            f"The {subject} has the levels {shown}. "
+            "Say which one means treated with treated= (--treated on the command line)."
+        )
+    wanted = fold(treated)
+    if wanted in keys:
+        return keys.index(wanted)
+    if keys in _UNDERSTOOD:
+        for pair in _UNDERSTOOD:
+            if wanted in pair:
+                return pair.index(wanted)
+    for position, key in enumerate(keys):
+        if wanted == f"{key}.0" or key == f"{wanted}.0":
+            return position
+    raise InputError(f"treated={treated!r} is not a level of the {subject}, which has {shown}.")

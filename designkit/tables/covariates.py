@@ -1,5 +1,6 @@
 """Covariates as numbers or categories, with their missing values."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -7,7 +8,12 @@ import numpy as np
 import pandas as pd
 
 from designkit._arrays import Booleans, Floats, Integers
+from designkit.errors import DesignkitWarning
 from designkit.tables.columns import column, numeric_column
+from designkit.tables.conversion import holds_quantities
+from designkit.tables.levels import find_levels
+from designkit.tables.limits import check_levels
+from designkit.tables.phrases import listing
 
 
 @dataclass(frozen=True)
@@ -36,22 +42,29 @@ class Category:
 
 
 def read_category(frame: pd.DataFrame, name: str, role: str = "column") -> Category:
-    """Any column as a category, its levels in sorted order."""
-    codes, levels = pd.factorize(column(frame, name, role), sort=True)
-    return Category(name, codes, tuple(str(level) for level in levels))
+    """Any column as a category, its levels in sorted order.
+
+    Spellings that differ only in letter case or spacing are one level, unless the column is
+    already categorical.
+    """
+    found = find_levels(column(frame, name, role))
+    if found.merged:
+        groups = listing((" = ".join(map(repr, group)) for group in found.merged), 3)
+        warnings.warn(
+            f"In the {role} {name!r}, spellings that differ only in letter case count as one "
+            f"level: {groups}. To keep them apart, make the column categorical, or read the file "
+            "with categories= (--categories).",
+            DesignkitWarning,
+            stacklevel=2,
+        )
+    return Category(name, found.codes, found.labels)
 
 
 def read_covariate(frame: pd.DataFrame, name: str, role: str = "covariate") -> Numeric | Category:
-    """Numbers stay numbers, text becomes a category, and a stray word among numbers is refused."""
-    values = column(frame, name, role)
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return read_category(frame, name, role)
-    if not pd.api.types.is_numeric_dtype(values):
-        counts = values.value_counts()
-        is_number = pd.to_numeric(pd.Series(counts.index, dtype=object), errors="coerce").notna()
-        if 2 * counts.to_numpy()[is_number.to_numpy()].sum() < counts.sum():
-            return read_category(frame, name, role)
-    return Numeric(name, numeric_column(frame, name, role, allow_missing=True))
+    """Numbers and dates are numeric, text is a category; a stray word among numbers is refused."""
+    if holds_quantities(column(frame, name, role)):
+        return Numeric(name, numeric_column(frame, name, role, allow_missing=True))
+    return read_category(frame, name, role)
 
 
 def covariate_matrix(
@@ -62,19 +75,20 @@ def covariate_matrix(
     A category becomes indicators: one for each level and for missing, less the first unless
     `every_level`. A number with missing values is filled with its mean and gains an indicator.
     """
-    columns: dict[str, Floats | Booleans] = {}
-    for name in names:
+    columns: list[tuple[str, Floats | Booleans]] = []
+    for name in {column(frame, name, role).name: name for name in names}.values():
         covariate = read_covariate(frame, name, role)
         missing = covariate.missing
         if isinstance(covariate, Numeric):
             fill = 0.0 if missing.all() else covariate.values[~missing].mean()
-            columns[str(name)] = np.where(missing, fill, covariate.values)
+            columns.append((str(name), np.where(missing, fill, covariate.values)))
         else:
+            check_levels(name, len(covariate.levels), len(frame), role)
             for code in range(0 if every_level else 1, len(covariate.levels)):
-                columns[f"{name} = {covariate.levels[code]}"] = covariate.codes == code
+                columns.append((f"{name} = {covariate.levels[code]}", covariate.codes == code))
         if missing.any():
-            columns[f"{name} missing"] = missing
+            columns.append((f"{name} missing", missing))
     matrix = np.empty((len(frame), len(columns)))
-    for position, values in enumerate(columns.values()):
+    for position, (_, values) in enumerate(columns):
         matrix[:, position] = values
-    return matrix, list(columns)
+    return matrix, [label for label, _ in columns]

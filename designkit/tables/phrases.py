@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+# The name of an index that holds each row's number in the file it came from.
+FILE_ROW = "file row"
+
 
 def listing(items: Iterable[Any], limit: int = 8) -> str:
     """'a, b, c and 4 more'."""
@@ -22,6 +25,10 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 def name_rows(frame: pd.DataFrame, where: Any) -> str:
     """Name rows, given as a mask or as positions, so that the user can find them."""
     positions = np.flatnonzero(where) if np.asarray(where).dtype == bool else np.asarray(where)
+    if frame.index.name == FILE_ROW:
+        return (
+            f"{counted(len(positions), 'row')} (row {listing(frame.index[positions])} of the file)"
+        )
     if frame.index.is_unique:
         return f"{counted(len(positions), 'row')} (index {listing(frame.index[positions])})"
     return f"{counted(len(positions), 'row')} (position {listing(positions)}, counted from 0)"

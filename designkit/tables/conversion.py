@@ -1,0 +1,126 @@
+"""Columns that are not stored as numbers, as the numbers they stand for."""
+
+import re
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from designkit._arrays import Booleans, Floats
+from designkit.tables import shapes
+from designkit.tables.levels import distinct_values
+from designkit.tables.spelling import YES_NO, fold, tidy
+
+_DAY = pd.Timedelta(days=1)
+_PLAIN = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
+_ISO_DATE = re.compile(f"[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}{shapes.TIME}{shapes.ZONE}?")
+_QUANTITY = re.compile(f"{shapes.NUMBER_LIKE}|{shapes.DATE_LIKE}")
+# With this many different numbers, a few different words are strays however often they occur.
+_MANY_NUMBERS = 10
+
+
+def to_numbers(values: pd.Series) -> tuple[Floats, Booleans | None]:
+    """The values as floats, and a mask of those that are neither numbers nor missing, if any.
+
+    Dates count days from 1970, durations count days, and a yes/no column is 1/0.
+    """
+    kind = values.dtype.kind
+    if kind in "biuf":
+        return values.to_numpy(dtype=float, na_value=np.nan), None
+    if kind in "mM":
+        return _days(values), None
+    codes, uniques = distinct_values(values)
+    items = uniques.tolist()
+    parsed: list[float | None] = [_number(item) for item in items]
+    if all(fold(item) in YES_NO or fold(item) in ("", "0", "1") for item in items):
+        parsed = [YES_NO.get(fold(item), known) for item, known in zip(items, parsed, strict=True)]
+    elif any(dates := [_is_date(item) for item in items]):
+        parsed = _without_mixed_dates(parsed, dates)
+    unreadable = np.array([*(number is None for number in parsed), False])
+    numbers = np.array([*(np.nan if number is None else number for number in parsed), np.nan])
+    return numbers[codes], unreadable[codes] if unreadable.any() else None
+
+
+def holds_quantities(values: pd.Series) -> bool:
+    """Whether a column is meant as numbers or dates, even if some cells cannot be read so."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return False
+    if values.dtype.kind in "biufcmM":
+        return True
+    codes, uniques = distinct_values(values)
+    items = [tidy(item) if isinstance(item, str) else item for item in uniques.tolist()]
+    counts = np.bincount(codes + 1, minlength=len(items) + 1)[1:]
+    present = np.array([item != "" for item in items], dtype=bool)
+    quantity = np.array([_is_quantity(item) for item in items], dtype=bool)
+    words = present & ~quantity
+    if not words.any():
+        return not _are_codes([item for item in items if item != ""])
+    if quantity.sum() >= _MANY_NUMBERS * words.sum():
+        return True
+    return bool(counts[quantity].sum() >= counts[words].sum())
+
+
+def remedy(strays: list[Any]) -> str:
+    """What to do about values that could not be read as numbers."""
+    if all(re.fullmatch(shapes.DATE_LIKE, str(stray)) for stray in strays):
+        return (
+            "Write dates as 2024-01-31. If the year has four digits, read_table's day_first= "
+            "(--day-first or --month-first) says which number is the day."
+        )
+    if all(re.fullmatch(shapes.NUMBER_LIKE, str(stray)) for stray in strays):
+        return (
+            "Write all of its numbers in one way. read_table understands decimal commas and "
+            "thousands separators, and decimal= (--decimal) says which mark is which."
+        )
+    return (
+        "Correct those values, or read the file with missing= (--missing) if they mean missing, "
+        "or with categories= (--categories) if the column is a category."
+    )
+
+
+def _days(values: pd.Series) -> Floats:
+    if values.dtype.kind == "M":
+        values = pd.to_datetime(values, utc=True) - pd.Timestamp("1970-01-01", tz="UTC")
+    return (pd.to_timedelta(values) / _DAY).to_numpy(dtype=float, na_value=np.nan)
+
+
+def _without_mixed_dates(parsed: list[float | None], dates: list[bool]) -> list[float | None]:
+    """Days and plain numbers have no common scale, so dates among numbers are unreadable."""
+    pairs = list(zip(parsed, dates, strict=True))
+    if all(is_date or number is None or np.isnan(number) for number, is_date in pairs):
+        return parsed
+    return [None if is_date else number for number, is_date in pairs]
+
+
+def _is_date(item: Any) -> bool:
+    if isinstance(item, str):
+        return bool(_ISO_DATE.fullmatch(item.strip()))
+    return isinstance(item, date | np.datetime64)
+
+
+def _number(item: Any) -> float | None:
+    try:
+        if _is_date(item):
+            return pd.Timestamp(item).timestamp() / _DAY.total_seconds()
+        if isinstance(item, timedelta):
+            return item / _DAY
+        if isinstance(item, str):
+            text = tidy(item)
+            return float(text) if _PLAIN.fullmatch(text) else None if text else np.nan
+        return None if isinstance(item, bytes) else float(item)
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def _is_quantity(item: Any) -> bool:
+    if isinstance(item, str):
+        return bool(_QUANTITY.fullmatch(item))
+    return _number(item) is not None
+
+
+def _are_codes(items: list[Any]) -> bool:
+    """Digits with leading zeros, such as postal codes, name things and measure nothing."""
+    return all(isinstance(item, str) and item.isdigit() for item in items) and any(
+        re.fullmatch(shapes.LEADING_ZERO, item) for item in items
+    )

@@ -1,0 +1,108 @@
+"""From columns of text to columns of numbers, dates, truth values or labels."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from designkit._arrays import Booleans
+from designkit.tables import shapes
+from designkit.tables.formats import numbers
+from designkit.tables.formats.dates import read_dates
+from designkit.tables.formats.grid import Cells, mask, matches, without
+from designkit.tables.formats.layout import Layout
+from designkit.tables.formats.numbers import Numerals
+from designkit.tables.formats.options import ColumnRule, ReadOptions
+from designkit.tables.spelling import MISSING, MISSING_NUMBERS, fold
+
+_DASHES = ("-", "--", "–", "—")
+
+
+def read_cells(layout: Layout, options: ReadOptions, delimiter: str | None) -> pd.DataFrame:
+    """Give each column its type. The decimal mark is settled for the file as a whole."""
+    rules = options.rules(layout.names)
+    drafts = [
+        _draft(name, cells, rule, options.day_first)
+        for name, cells, rule in zip(layout.names, layout.columns, rules, strict=True)
+    ]
+    numerals = [draft for draft in drafts if isinstance(draft, Numerals)]
+    mark = options.decimal or numbers.file_decimal_mark(numerals, delimiter)
+    columns = {}
+    for name, cells, rule, draft in zip(layout.names, layout.columns, rules, drafts, strict=True):
+        values = draft
+        if isinstance(draft, Numerals):
+            values = _finish(draft, cells, mark, forced=options.decimal is not None)
+        columns[name] = apply_rule(values, rule)
+    return pd.DataFrame(columns)
+
+
+def apply_rule(values: pd.Series, rule: ColumnRule) -> pd.Series:
+    """Blank the user's missing codes by value (-99 is also -99.0), and make a category."""
+    if rule.missing and values.dtype.kind in "iuf":
+        codes = []
+        for code in rule.missing:
+            with suppress(TypeError, ValueError):
+                codes.append(float(code))
+        if (coded := values.isin(codes)).any():
+            values = values.mask(coded)
+    return values.astype("category") if rule.as_category else values
+
+
+def text_series(text: pa.Array) -> pd.Series:
+    return text.to_pandas()
+
+
+def spelled_as(text: pa.Array, spellings: Any) -> Booleans:
+    """The cells that are one of the spellings, in any letter case."""
+    wanted = pa.array([fold(spelling) for spelling in spellings], text.type)
+    return mask(pc.is_in(pc.utf8_lower(text), pc.utf8_lower(wanted)))
+
+
+def _draft(name: str, cells: Cells, rule: ColumnRule, day_first: bool | None) -> Any:
+    """The finished column, or its numerals if it is numbers, which wait for the decimal mark."""
+    text = without(cells.text, spelled_as(cells.text, ("", *rule.missing)))
+    if rule.as_text:
+        return text_series(text)
+    values = without(text, spelled_as(text, MISSING_NUMBERS))
+    present = len(values) - values.null_count
+    if present and 2 * matches(values, shapes.DATE_LIKE).sum() >= present:
+        dates = read_dates(values, day_first)
+        return text_series(values) if dates is None else dates
+    is_number = numbers.number_cells(values)
+    if present and 2 * is_number.sum() >= present:
+        if matches(values, shapes.LEADING_ZERO).any() and not matches(values, ".*[.,].*").any():
+            return text_series(values)
+        if rule.as_category and not matches(values, "-?[0-9]+(?:[.]0)?")[is_number].all():
+            return text_series(values)
+        return numbers.read_numerals(name, values, is_number & ~cells.stored)
+    return _labels(text)
+
+
+def _labels(text: pa.Array) -> pd.Series:
+    # A dash means missing, unless it is the opposite of a plus.
+    dashes = () if mask(pc.equal(text, "+")).any() else _DASHES
+    text = without(text, spelled_as(text, (*MISSING, *dashes)))
+    if text.null_count == len(text):
+        return pd.Series(np.full(len(text), np.nan))
+    if spelled_as(text, ("true", "false")).all():
+        return pd.Series(spelled_as(text, ("true",)))
+    return text_series(text)
+
+
+def _finish(numerals: Numerals, cells: Cells, mark: str, *, forced: bool) -> pd.Series:
+    """Numbers, if every cell is one. Otherwise text, which is refused if it is used as numbers."""
+    absent = mask(numerals.text.is_null())
+    if not numerals.marks or (forced and mark not in numerals.marks):
+        return text_series(without(cells.text, absent))
+    plain = numerals.plain(mark if mark in numerals.marks else numerals.marks)
+    if (absent | numerals.written | cells.stored).all():
+        values = numbers.to_numbers(plain, numerals.percent)
+        if values is not None:
+            return pd.Series(values, copy=True)
+    # Plain numerals beside a stray word let a later message point at the word alone. Anything
+    # else is kept as it was written, since the column may be identifiers or notes.
+    respelled = numerals.written & matches(cells.text, "[-−]?[0-9].*[.,].*[0-9]|[0-9][.,][0-9]")
+    return text_series(without(pc.if_else(respelled, plain, cells.text), absent))

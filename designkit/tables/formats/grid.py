@@ -1,0 +1,47 @@
+"""The cells of a text file or a worksheet, before any is read as a name, number or date."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from designkit._arrays import Booleans, Integers
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A column of trimmed text. `stored` marks the cells that a worksheet held as numbers."""
+
+    text: pa.Array
+    stored: Booleans
+
+    def take(self, rows: Integers) -> "Cells":
+        return Cells(self.text.take(rows), self.stored[rows])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Columns of equal length. For delimited text, `fields` counts what each row really had."""
+
+    columns: list[Cells]
+    fields: Integers | None = None
+    delimiter: str | None = None
+
+    def row(self, position: int) -> list[str]:
+        return [cells.text[position].as_py() for cells in self.columns]
+
+
+def mask(values: pa.Array) -> Booleans:
+    """An Arrow condition as a NumPy mask; null is false."""
+    return np.asarray(pc.fill_null(values, False).to_numpy(zero_copy_only=False))
+
+
+def matches(text: pa.Array, pattern: str) -> Booleans:
+    """The cells that `pattern` matches from end to end."""
+    return mask(pc.match_substring_regex(text, f"^(?:{pattern})$"))
+
+
+def without(text: pa.Array, where: Booleans) -> pa.Array:
+    """The cells, with null in place of those marked."""
+    return pc.if_else(where, pa.scalar(None, text.type), text) if where.any() else text

@@ -1,0 +1,55 @@
+"""Which row holds the column names, when a title or notes may stand above it."""
+
+import re
+
+from designkit.errors import InputError
+from designkit.tables import shapes
+from designkit.tables.phrases import listing
+from designkit.tables.spelling import MISSING_NUMBERS
+
+_QUANTITY = re.compile(f"{shapes.NUMBER_LIKE}|{shapes.DATE_LIKE}")
+
+
+def find_header(rows: list[list[str]], numbers: list[int]) -> int:
+    """The position of the header among the first rows that are not empty, numbered `numbers`."""
+    body = rows[len(rows) // 2 :]
+    used = {column for row in body for column in _filled(row)}
+    numeric = [column for column in used if _mostly_quantities([row[column] for row in body])]
+    wide = [position for position, row in enumerate(rows) if _is_wide(row, used)] or [0]
+    candidates: list[int] = []
+    for position in wide:
+        row = rows[position]
+        words = [_is_word(row[column]) for column in numeric]
+        if not any(words) and any(_QUANTITY.fullmatch(cell) for cell in row):
+            break
+        # A later row can displace the first only by naming every column of numbers.
+        if not candidates or (words and all(words)):
+            candidates.append(position)
+    if not candidates:
+        shown = listing((repr(cell) for cell in rows[wide[0]] if cell), 4)
+        raise InputError(
+            f"No row of column names was found: row {numbers[wide[0]]} ({shown}) looks like data. "
+            "Add a row of names above it, give the row that has them with header= (--header), "
+            "or, if the columns are split wrongly, set delimiter= (--delimiter)."
+        )
+    first = min(used)
+    return min(candidates, key=lambda position: len((_filled(rows[position]) ^ used) - {first}))
+
+
+def _filled(row: list[str]) -> set[int]:
+    return {column for column, cell in enumerate(row) if cell}
+
+
+def _is_wide(row: list[str], used: set[int]) -> bool:
+    """A title fills a cell or two. A header fills most, though pandas and R leave the first."""
+    filled = _filled(row) & used
+    return 2 * len(filled) > len(used) or (bool(filled) and filled == used - {min(used)})
+
+
+def _is_word(cell: str) -> bool:
+    return cell.lower() not in MISSING_NUMBERS and not _QUANTITY.fullmatch(cell)
+
+
+def _mostly_quantities(cells: list[str]) -> bool:
+    quantities = sum(bool(_QUANTITY.fullmatch(cell)) for cell in cells)
+    return quantities > sum(map(_is_word, cells))

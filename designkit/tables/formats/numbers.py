@@ -1,0 +1,131 @@
+"""Numbers as people write them: decimal commas, thousands separators, currency and percent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from designkit._arrays import Booleans
+from designkit.errors import InputError
+from designkit.tables.formats.grid import mask, matches
+from designkit.tables.formats.notices import notice
+from designkit.tables.shapes import CURRENCY, GROUPING, NUMBER_LIKE
+
+_OTHER = {".": ",", ",": "."}
+_INFINITY = "(?i:inf|infinity)"
+_EXPONENT = "(?:[eE][-+]?[0-9]+)?"
+_PLAIN = f"-?(?:(?:[0-9]+[.]?[0-9]*|[.][0-9]+){_EXPONENT}|{_INFINITY})"
+_EITHER_WAY = "-?[1-9][0-9]{0,2}[.,][0-9]{3}"
+_GAP = "[ \u00a0\u202f]*"
+# A float holds 15 digits exactly.
+_LONG_INTEGER = "-?[0-9]{16,}"
+
+
+def _pattern(mark: str) -> str:
+    group = f"[{_OTHER[mark]}{GROUPING}]"
+    grouped = f"[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+"
+    lakhs = "[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}|" if mark == "." else ""
+    whole = f"(?:{lakhs}{grouped}|[0-9]+)"
+    return f"-?(?:(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}|{_INFINITY})"
+
+
+@dataclass(frozen=True)
+class Numerals:
+    """A column's cells with the signs around each number taken off.
+
+    `written` marks the numbers typed as text, and `marks` the decimal marks that fit them all.
+    """
+
+    name: str
+    text: pa.Array
+    written: Booleans
+    marks: str
+    percent: bool = False
+
+    @property
+    def unsettled(self) -> str | None:
+        """A value that reads differently under the two marks, if both fit."""
+        if len(self.marks) < 2:
+            return None
+        doubtful = np.flatnonzero(matches(self.text, _EITHER_WAY) & self.written)
+        return self.text[int(doubtful[0])].as_py() if len(doubtful) else None
+
+    def plain(self, mark: str) -> pa.Array:
+        """The cells, with each number written in Python's way."""
+        if not mask(pc.match_substring_regex(self.text, f"[{_OTHER[mark]}{GROUPING},]")).any():
+            return self.text
+        digits = pc.replace_substring_regex(self.text, f"[{_OTHER[mark]}{GROUPING}]", "")
+        return pc.if_else(self.written, pc.replace_substring(digits, ",", "."), self.text)
+
+
+def number_cells(text: pa.Array) -> Booleans:
+    return matches(text, NUMBER_LIKE)
+
+
+def read_numerals(name: str, text: pa.Array, written: Booleans) -> Numerals:
+    """Find how the `written` cells of a column spell their numbers."""
+    percent = False
+    if not matches(text, _PLAIN)[written].all():
+        bare, percent = _without_signs(text, written)
+        text = pc.if_else(written, bare, text)
+    marks = "".join(mark for mark in ".," if matches(text, _pattern(mark))[written].all())
+    return Numerals(name, text, written, marks, percent)
+
+
+def _without_signs(text: pa.Array, written: Booleans) -> tuple[pa.Array, bool]:
+    """Units come off only if they agree: one currency, or percent on every number."""
+    symbols = [sign for sign in CURRENCY if mask(pc.match_substring(text, sign))[written].any()]
+    if len(symbols) == 1:
+        text = pc.replace_substring_regex(text, f"{_GAP}[{symbols[0]}]{_GAP}", "")
+    numbers = written | number_cells(text)
+    percent = bool(mask(pc.ends_with(text, "%"))[numbers].all())
+    if percent:
+        text = pc.replace_substring_regex(text, f"{_GAP}%$", "")
+    for pattern, replacement in (
+        (r"^\+", ""),
+        (f"^[-−–]{_GAP}", "-"),
+        (r"^\((.*)\)$", r"-\1"),
+        (r"^([^-].*)-$", r"-\1"),
+    ):
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    return text, percent
+
+
+def file_decimal_mark(columns: list[Numerals], delimiter: str | None) -> str:
+    """The mark for the columns that fit both, from the columns that fit only one."""
+    evidence = {column.marks: column.name for column in columns if len(column.marks) == 1}
+    if len(evidence) == 1:
+        return next(iter(evidence))
+    doubts = [(column.name, value) for column in columns if (value := column.unsettled)]
+    for name, value in sorted(doubts, key=lambda doubt: "," not in doubt[1]):
+        readings = f"{value.replace(',', '.')} or {value.replace(',', '').replace('.', '')}"
+        doubt = f"In the column {name!r}, {value!r} could mean {readings}"
+        if evidence or "," in value or delimiter == ";":
+            raise InputError(
+                f"{doubt}, and the rest of the file does not settle it. "
+                "Give the decimal mark with decimal= (--decimal), as '.' or ','."
+            )
+        if delimiter != ",":
+            notice(f"{doubt}. It was read as the first; decimal= (--decimal) settles it.")
+        break
+    if evidence:
+        notice(
+            f"The column {evidence[',']!r} was read with decimal commas, and {evidence['.']!r} "
+            "with decimal points. If one of them is not numbers, name it in text= (--text)."
+        )
+    return "."
+
+
+def to_numbers(plain: pa.Array, percent: bool) -> np.ndarray | None:
+    """Integers if all are whole and present, else floats; None if floats would round an id."""
+    whole = matches(plain, "-?[0-9]+")
+    if whole.all() and not percent:
+        try:
+            return pc.cast(plain, pa.int64()).to_numpy(zero_copy_only=False)
+        except pa.ArrowInvalid:
+            return None
+    if whole.sum() == len(plain) - plain.null_count and matches(plain, _LONG_INTEGER).any():
+        return None
+    numbers = pc.cast(plain, pa.float64()).to_numpy(zero_copy_only=False)
+    return numbers / 100 if percent else numbers

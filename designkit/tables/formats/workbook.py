@@ -1,0 +1,127 @@
+"""Excel and OpenDocument worksheets, as a grid of text."""
+
+import io
+import re
+import zipfile
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from designkit.errors import InputError
+from designkit.tables.formats.grid import Cells, Grid
+from designkit.tables.formats.notices import notice
+from designkit.tables.limits import MAX_SHEET_CELLS, check_bytes, check_shape
+from designkit.tables.phrases import listing
+from designkit.tables.spelling import SPACES, fold, is_number, spell
+
+# A sheet this many times larger than any other is the data; the others are notes or a codebook.
+_DOMINANT = 5
+_DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="(?:[A-Z]+[0-9]+:)?([A-Z]{1,3})([0-9]{1,9})"')
+
+
+def read_workbook(raw: bytes, wanted: str | int | None) -> Grid:
+    """The cells of the wanted sheet, or of the one that holds the data."""
+    pads_with_zeros = raw.startswith(b"PK") and _inspect_archive(raw)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    sheet = _only_table(book) if wanted is None else _named_sheet(book, wanted)
+    last_row, last_column = sheet.end or (0, 0)
+    check_shape(last_row + 1, last_column + 1, MAX_SHEET_CELLS)
+    rows = sheet.to_python(skip_empty_area=False)
+    if pads_with_zeros:
+        _pad_with_zeros(rows, raw, sheet.name)
+    _fill_merged(rows, getattr(sheet, "merged_cell_ranges", None) or [])
+    return Grid([_cells(column) for column in zip(*rows, strict=True)])
+
+
+def _inspect_archive(raw: bytes) -> bool:
+    """Refuse a workbook too large to open; say whether any format shows leading zeros."""
+    from openpyxl.utils import column_index_from_string
+
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        check_bytes(sum(member.file_size for member in archive.infolist()))
+        names = archive.namelist()
+        if not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.intersection(names):
+            raise InputError("The file is a zip archive, not a workbook. Unpack it first.")
+        for name in names:
+            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+                with archive.open(name) as member:
+                    if span := _DIMENSION.search(member.read(4096)):
+                        columns = column_index_from_string(span[1].decode())
+                        check_shape(int(span[2]), columns, MAX_SHEET_CELLS)
+        styles = archive.read("xl/styles.xml") if "xl/styles.xml" in names else b""
+    return bool(re.search(rb'formatCode="00+"', styles))
+
+
+def _named_sheet(book: Any, wanted: str | int) -> Any:
+    names = book.sheet_names
+    alike = [name for name in names if fold(name) == fold(wanted)]
+    if alike and isinstance(wanted, str):
+        return book.get_sheet_by_name(alike[0])
+    if str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
+        return book.get_sheet_by_index(int(wanted) - 1)
+    raise InputError(
+        f"The workbook has no sheet {wanted!r}. Its sheets, counted from 1, are "
+        f"{listing(map(repr, names), 20)}."
+    )
+
+
+def _only_table(book: Any) -> Any:
+    shown = [
+        book.get_sheet_by_name(about.name)
+        for about in book.sheets_metadata
+        if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible
+    ]
+    sheets = sorted((s for s in shown if s.height), key=lambda s: -s.height * s.width)
+    if not sheets:
+        raise InputError("The workbook is empty.")
+    rivals = [sheet for sheet in sheets[1:] if sheet.height > 1 and sheet.width > 1]
+    if not rivals:
+        return sheets[0]
+    if sheets[0].height < _DOMINANT * max(sheet.height for sheet in rivals):
+        raise InputError(
+            f"The workbook has tables on the sheets {listing(repr(s.name) for s in sheets)}. "
+            "Choose one with sheet= (--sheet)."
+        )
+    notice(
+        f"Read the sheet {sheets[0].name!r}, by far the largest, and not "
+        f"{listing(repr(sheet.name) for sheet in rivals)}. sheet= (--sheet) chooses another."
+    )
+    return sheets[0]
+
+
+def _pad_with_zeros(rows: list[list[Any]], raw: bytes, name: str) -> None:
+    """An identifier shown as 00042 is stored as 42, and only its format has the zeros."""
+    from openpyxl import load_workbook
+
+    book = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+    for row in book[name].iter_rows():
+        for cell in row:
+            whole = is_number(cell.value) and cell.value >= 0 and float(cell.value).is_integer()
+            if whole and re.fullmatch("00+", cell.number_format):
+                padded = str(int(cell.value)).zfill(len(cell.number_format))
+                rows[cell.row - 1][cell.column - 1] = padded
+    book.close()
+
+
+def _fill_merged(rows: list[list[Any]], ranges: list[Any]) -> None:
+    """A cell merged down a column is the value of every row that it spans."""
+    for (top, left), (bottom, right) in ranges:
+        if left == right and top < len(rows) and left < len(rows[top]):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+
+
+def _cells(column: tuple[Any, ...]) -> Cells:
+    stored = np.array([type(value) in (int, float) for value in column])
+    return Cells(pa.array([_text(value) for value in column], pa.large_string()), stored)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, str):
+        return value.strip(SPACES)
+    if isinstance(value, timedelta):
+        return str(value / timedelta(days=1))
+    return value.isoformat() if isinstance(value, date) else spell(value)

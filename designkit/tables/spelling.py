@@ -1,0 +1,57 @@
+"""When two spellings mean the same name, level or missing value."""
+
+import unicodedata
+from collections.abc import Iterable
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
+SPACES = " \t\r\n\v\f\u00a0\u2002\u2003\u2007\u2009\u202f\u3000" + INVISIBLE
+_WITHOUT_INVISIBLE = str.maketrans("", "", INVISIBLE)
+
+_SPREADSHEET_ERRORS = ("#n/a", "#na", "#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?")
+MISSING = frozenset(
+    ("", "na", "n/a", "n.a.", "nan", "null", "<na>", "\\n", ".", "?", *_SPREADSHEET_ERRORS)
+)
+# These can be levels of a category ("None" for insurance), so they count only among numbers.
+MISSING_NUMBERS = MISSING.union(
+    ("none", "nil", "missing", "nat", "n.a", "-nan", "-", "--", "---", "–", "—", "..", "...", "._"),
+    (f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),
+)
+
+YES_NO = {"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
+
+
+def tidy(text: str) -> str:
+    """Without stray spaces or invisible marks, and with accents composed."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_WITHOUT_INVISIBLE)
+    return " ".join(text.split())
+
+
+def spell(value: Any) -> str:
+    """A value as it is shown in a label; 1 and 1.0 are spelled alike."""
+    if isinstance(value, str):
+        return tidy(value)
+    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e16:
+        return str(int(value))
+    return str(value)
+
+
+def fold(value: Any) -> str:
+    """The key under which spellings that differ only in letter case or spacing agree."""
+    return spell(value).casefold()
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def closest(name: Any, known: Iterable[Any]) -> str | None:
+    """The known name that a mistyped one most likely means."""
+    by_key = {fold(label): str(label) for label in known}
+    close = get_close_matches(fold(name), by_key, n=1)
+    return by_key[close[0]] if close else None

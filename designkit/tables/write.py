@@ -1,0 +1,177 @@
+"""Writing results: whole or not at all, never over an input, and with text kept as text."""
+
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from designkit.errors import InputError
+from designkit.tables.phrases import listing
+
+PathLike = str | os.PathLike[str]
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
+_SHEET_ROWS, _SHEET_COLUMNS, _CELL_LENGTH = 1_048_575, 16_384, 32_767
+# Apostrophes already there are guarded too, so that the reader can always take one off.
+_FORMULA = re.compile(r"'*\s*[-=+@].", re.DOTALL)
+_SIGNED_NUMBER = re.compile(r"[-+]([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+
+def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
+    """Refuse, before any work is done, an output that is an input or cannot be a file."""
+    target = Path(path).expanduser()
+    for source in inputs:
+        with suppress(OSError):
+            if target.samefile(Path(source).expanduser()):
+                raise InputError(
+                    f"The output {path} is the input {source}, which is never overwritten. "
+                    "Choose another name or folder."
+                )
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise InputError(f"The output {path} is a folder or a device. Give the name of a file.")
+    nearest = next(folder for folder in target.absolute().parents if os.path.exists(folder))
+    if not nearest.is_dir():
+        raise InputError(f"Cannot write {path}: {nearest} is a file, not a folder.")
+    return target
+
+
+def check_table_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
+    """As `check_output`, for a table, whose name must also give its format."""
+    target = check_output(path, inputs)
+    if target.suffix.lower() not in TABLE_SUFFIXES:
+        raise InputError(f"The name of the table {path} must end in {listing(TABLE_SUFFIXES)}.")
+    return target
+
+
+@contextmanager
+def atomic_path(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, which becomes `path` if the block succeeds."""
+    target = check_output(path, inputs).resolve()
+    scratch = target.with_name(f".designkit-{secrets.token_hex(6)}{Path(path).suffix}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. "
+            "Close the file if another program has it open, or choose another place."
+        ) from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def write_text(path: PathLike, text: str, *, inputs: Iterable[PathLike] = ()) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_path(path, inputs=inputs) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_table(frame: pd.DataFrame, path: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
+    """Write a table atomically, without its index, as CSV, TSV, Excel or Parquet."""
+    suffix = check_table_output(path, inputs).suffix.lower()
+    with atomic_path(path) as scratch:
+        if suffix == ".xlsx":
+            _write_workbook(frame, scratch)
+        elif suffix == ".parquet":
+            _write_parquet(frame, scratch)
+        else:
+            text = csv_text(frame, delimiter="\t" if suffix == ".tsv" else ",")
+            # Without a byte-order mark, Excel garbles accents.
+            scratch.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+
+
+def csv_text(frame: pd.DataFrame, *, delimiter: str = ",") -> str:
+    """The table as CSV, without its index, and with no cell that a spreadsheet would run."""
+    safe = pd.DataFrame({k: _csv_column(frame.iloc[:, k]) for k in range(frame.shape[1])})
+    header = [guard_formula(str(name)) for name in frame.columns]
+    return safe.to_csv(index=False, header=header, sep=delimiter, lineterminator="\n")
+
+
+def guard_formula(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    if not isinstance(value, str):
+        return value
+    # The CSV writer leaves a bare carriage return unquoted, and it would start a new row.
+    text = value.replace("\r\n", "\n").replace("\r", "\n")
+    return f"'{text}" if _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text) else text
+
+
+def _csv_column(values: pd.Series) -> pd.Series:
+    values = values.reset_index(drop=True)
+    if values.dtype.kind == "f":
+        present = values.dropna()
+        whole = (present.abs() < 2**53).all() and (present == present.round()).all()
+        return values.astype("Int64") if whole else values
+    if values.dtype.kind in "biumM":
+        return values
+    return pd.Series([guard_formula(value) for value in values.tolist()], dtype=object)
+
+
+def _write_parquet(frame: pd.DataFrame, path: Path) -> None:
+    import pyarrow
+
+    try:
+        frame.rename(columns=str).to_parquet(path, index=False)
+    except (pyarrow.ArrowException, ValueError) as error:
+        raise InputError(f"Parquet cannot hold this table ({error}). Write it as CSV.") from error
+
+
+def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
+    from openpyxl import Workbook
+
+    if len(frame) > _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS:
+        raise InputError(
+            f"A worksheet holds {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} columns, and this "
+            f"table has {len(frame):,} and {frame.shape[1]:,}. Write it as CSV or Parquet."
+        )
+    rows = [[str(name) for name in frame.columns], *frame.itertuples(index=False, name=None)]
+    values = [[_cell_value(value) for value in row] for row in rows]
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("data")
+    for row in values:
+        sheet.append([_text_cell(sheet, cell) if isinstance(cell, str) else cell for cell in row])
+    book.save(path)
+
+
+def _cell_value(value: Any) -> Any:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return None
+    if pd.api.types.is_bool(value):
+        return bool(value)
+    # A cell holds 15 digits, so longer identifiers, like infinities, must be text.
+    if pd.api.types.is_integer(value) and abs(int(value)) < 10**15:
+        return int(value)
+    if pd.api.types.is_float(value) and abs(value) != float("inf"):
+        return float(value)
+    if isinstance(value, pd.Timestamp) and value.tz is None and value.year > 1900:
+        return value
+    text = str(value)
+    if len(text) > _CELL_LENGTH or ILLEGAL_CHARACTERS_RE.search(text):
+        raise InputError(
+            f"A worksheet cannot hold the text {text[:40]!r}, which is too long or has control "
+            "characters. Write the table as CSV or Parquet."
+        )
+    return text
+
+
+def _text_cell(sheet: Any, text: str) -> Any:
+    from openpyxl.cell import WriteOnlyCell
+
+    cell = WriteOnlyCell(sheet, text)
+    cell.data_type = "s"
+    cell.number_format = "@"
+    return cell
