@@ -1,6 +1,5 @@
 """Covariates as numbers or categories, with their missing values."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -8,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from designkit._arrays import Booleans, Floats, Integers
-from designkit.errors import DesignkitWarning
 from designkit.tables.columns import column, numeric_column
 from designkit.tables.conversion import holds_quantities
 from designkit.tables.levels import find_levels
 from designkit.tables.limits import check_levels
+from designkit.tables.notices import notice
 from designkit.tables.phrases import listing
 
 
@@ -50,12 +49,10 @@ def read_category(frame: pd.DataFrame, name: str, role: str = "column") -> Categ
     found = find_levels(column(frame, name, role))
     if found.merged:
         groups = listing((" = ".join(map(repr, group)) for group in found.merged), 3)
-        warnings.warn(
+        notice(
             f"In the {role} {name!r}, spellings that differ only in letter case count as one "
             f"level: {groups}. To keep them apart, make the column categorical, or read the file "
-            "with categories= (--categories).",
-            DesignkitWarning,
-            stacklevel=2,
+            "with categories= (--categories)."
         )
     return Category(name, found.codes, found.labels)
 

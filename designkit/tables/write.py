@@ -28,7 +28,7 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
     target = Path(path).expanduser()
     for source in inputs:
         with suppress(OSError):
-            if target.samefile(Path(source).expanduser()):
+            if os.path.samefile(os.path.realpath(target), os.path.expanduser(source)):
                 raise InputError(
                     f"The output {path} is the input {source}, which is never overwritten. "
                     "Choose another name or folder."

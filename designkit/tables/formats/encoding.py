@@ -4,7 +4,7 @@ import codecs
 import re
 
 from designkit.errors import InputError
-from designkit.tables.formats.notices import notice
+from designkit.tables.notices import notice
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (

@@ -36,6 +36,19 @@ def find_header(rows: list[list[str]], numbers: list[int]) -> int:
     return min(candidates, key=lambda position: len((_filled(rows[position]) ^ used) - {first}))
 
 
+def holds_units(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a row under the header gives units: no value anywhere, and a note on each number."""
+    numeric = {k for k in range(len(row)) if _mostly_quantities([cells[k] for cells in below])}
+    notes = [row[column] for column in numeric]
+    others = [cell for column, cell in enumerate(row) if column not in numeric]
+    return (
+        len(numeric) > 1
+        and any(_is_word(note) or note == "-" for note in notes)
+        and not any(_QUANTITY.fullmatch(note) for note in notes)
+        and all(re.fullmatch(r"-?|[(\[].*[)\]]", cell) for cell in others)
+    )
+
+
 def _filled(row: list[str]) -> set[int]:
     return {column for column, cell in enumerate(row) if cell}
 

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from designkit._arrays import Booleans, Integers
 from designkit.errors import InputError
 from designkit.tables.formats.grid import Cells, Grid, mask, matches
-from designkit.tables.formats.header import find_header
-from designkit.tables.formats.notices import notice
+from designkit.tables.formats.header import find_header, holds_units
+from designkit.tables.notices import notice
 from designkit.tables.phrases import counted, listing
 from designkit.tables.shapes import NUMBER_LIKE
 from designkit.tables.spelling import MISSING_NUMBERS, tidy
@@ -40,7 +40,7 @@ def find_layout(grid: Grid, header: int | None) -> Layout:
     top = _header_row(grid, rows, header)
     names = grid.row(top)
     rows = _without_repeated_header(grid, rows[rows > top], names)
-    rows = _without_footer(grid, rows, counts, counts[top])
+    rows = _without_footer(grid, _without_units(grid, rows), counts, counts[top])
     if not len(rows):
         raise InputError(f"The file has column names in row {top + 1}, but no rows below them.")
     if _has_row_names(grid, top, rows, filled[-1]):
@@ -75,10 +75,23 @@ def _header_row(grid: Grid, rows: Integers, header: int | None) -> int:
         if header - 1 not in rows:
             raise InputError(f"header={header} names a row that is empty or past the end.")
         return header - 1
+    sample = _sample(grid, rows)
+    return int(rows[find_header(sample, (rows[: len(sample)] + 1).tolist())])
+
+
+def _sample(grid: Grid, rows: Integers) -> list[list[str]]:
     first = rows[: min(_SAMPLE_ROWS, max(10, _SAMPLE_CELLS // len(grid.columns)))]
     columns = [cells.text.take(first).to_pylist() for cells in grid.columns]
-    sample = [list(row) for row in zip(*columns, strict=True)]
-    return int(first[find_header(sample, (first + 1).tolist())])
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _without_units(grid: Grid, rows: Integers) -> Integers:
+    sample = _sample(grid, rows)
+    if len(sample) < 2 or not holds_units(sample[0], sample[1:]):
+        return rows
+    shown = listing((repr(cell) for cell in sample[0] if cell), 4)
+    notice(f"Left out row {rows[0] + 1} of the file ({shown}), which gives units, not values.")
+    return rows[1:]
 
 
 def _without_repeated_header(grid: Grid, rows: Integers, names: list[str]) -> Integers:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from designkit._arrays import Booleans
 from designkit.errors import InputError
 from designkit.tables.formats.grid import mask, matches
-from designkit.tables.formats.notices import notice
+from designkit.tables.notices import notice
 from designkit.tables.shapes import CURRENCY, GROUPING, NUMBER_LIKE
 
 _OTHER = {".": ",", ",": "."}

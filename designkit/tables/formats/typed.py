@@ -13,10 +13,10 @@ from designkit.errors import InputError
 from designkit.tables.formats.cells import apply_rule, spelled_as, text_series
 from designkit.tables.formats.grid import without
 from designkit.tables.formats.layout import unique_names
-from designkit.tables.formats.notices import notice
 from designkit.tables.formats.options import ColumnRule, ReadOptions
 from designkit.tables.frames import from_arrow
 from designkit.tables.limits import check_shape
+from designkit.tables.notices import notice
 from designkit.tables.phrases import listing
 from designkit.tables.spelling import SPACES, fold, spell, tidy
 

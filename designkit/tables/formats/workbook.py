@@ -12,8 +12,8 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from designkit.errors import InputError
 from designkit.tables.formats.grid import Cells, Grid
-from designkit.tables.formats.notices import notice
 from designkit.tables.limits import MAX_SHEET_CELLS, check_bytes, check_shape
+from designkit.tables.notices import notice
 from designkit.tables.phrases import listing
 from designkit.tables.spelling import SPACES, fold, is_number, spell
 
