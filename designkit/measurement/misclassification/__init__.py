@@ -1,0 +1,1 @@
+"""The effect of a binary treatment that is misclassified (Lewbel 2003)."""

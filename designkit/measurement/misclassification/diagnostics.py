@@ -1,0 +1,104 @@
+"""What the recorded treatment shows without correction, and whether the rates are identified."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from designkit._arrays import Floats
+from designkit.measurement.misclassification.cells import Cells
+from designkit.measurement.misclassification.specification import Specification
+from designkit.measurement.misclassification.starts import rate_limits
+
+# The usual rule of thumb for a first-stage F, used here for every squared signal-to-noise ratio.
+_STRONG = 10.0
+_WIDTH_OF_95_PERCENT = 3.92
+
+
+@dataclass(frozen=True)
+class ChiSquare:
+    """A chi-square test."""
+
+    statistic: float
+    df: int
+    pvalue: float
+
+    @classmethod
+    def of(cls, statistic: float, df: int) -> "ChiSquare":
+        return cls(float(statistic), int(df), float(chdtrc(df, statistic)))
+
+    def __str__(self) -> str:
+        return f"chi-square {self.statistic:.4g} on {self.df} df, p-value {self.pvalue:.2g}"
+
+
+@dataclass(frozen=True)
+class Uncorrected:
+    """The difference by recorded treatment, within levels and covariates, averaged."""
+
+    effect: float
+    std_error: float
+    no_effect: ChiSquare
+
+    @classmethod
+    def of(cls, cells: Cells) -> "Uncorrected":
+        difference, variance = cells.difference, cells.variance_of_mean.sum(axis=-1)
+        size = cells.weight.sum(axis=-1)
+        effect = np.average(difference, weights=size)
+        sampling = cells.square_weight.sum(axis=-1) * (difference - effect) ** 2
+        std_error = np.sqrt(np.sum(size**2 * variance + sampling)) / size.sum()
+        informative = (variance > 0) | (difference != 0)
+        with np.errstate(divide="ignore"):
+            statistic = np.sum(difference[informative] ** 2 / variance[informative])
+        return cls(float(effect), float(std_error), ChiSquare.of(statistic, informative.sum()))
+
+    @property
+    def is_faint(self) -> bool:
+        """Effects of opposite signs cancel in the average, so the test is consulted too."""
+        clear_on_average = self.effect**2 >= _STRONG * self.std_error**2
+        return not clear_on_average and self.no_effect.statistic < _STRONG * self.no_effect.df
+
+
+def first_stage_f(cells: Cells) -> float:
+    """The F-ratio for equal recorded shares at every level of the instrument, within cells."""
+    n_cells, n_levels = cells.share.shape
+    size = _effective_size(cells)
+    pooled = np.average(cells.share, 1, size, keepdims=True)
+    statistic = np.sum(size * (cells.share - pooled) ** 2 / (pooled * (1 - pooled)))
+    return float(statistic / max(n_cells * (n_levels - 1), 1))
+
+
+def weaknesses(
+    cells: Cells,
+    specification: Specification,
+    uncorrected: Uncorrected,
+    first_stage: float,
+    rate_errors: Floats,
+) -> list[str]:
+    """Why the correction is poorly determined; empty if it is not."""
+    if not specification.n_rates:
+        return _near_the_limits(cells, specification.known)
+    reasons = []
+    if first_stage < _STRONG:
+        reasons.append(
+            f"the instrument barely moves the recorded treatment (F = {first_stage:.3g})"
+        )
+    if uncorrected.is_faint:
+        reasons.append(
+            "the effect is not clearly nonzero, and without one the rates are unknowable"
+        )
+    if (_WIDTH_OF_95_PERCENT * rate_errors > rate_limits(cells)).any():
+        reasons.append("a rate's 95% interval is wider than the range that the rate could take")
+    return reasons
+
+
+def _near_the_limits(cells: Cells, known: Floats) -> list[str]:
+    size = _effective_size(cells)
+    share = np.average(cells.share, 1, size)
+    room = np.minimum(share - known[0], 1 - known[1] - share)
+    if known.any() and (room**2 < _STRONG * share * (1 - share) / size.sum(axis=1)).any():
+        return ["the share recorded as treated is barely inside the range that the rates allow"]
+    return []
+
+
+def _effective_size(cells: Cells) -> Floats:
+    return cells.weight.sum(axis=-1) ** 2 / cells.square_weight.sum(axis=-1)

@@ -1,0 +1,132 @@
+"""An outcome and two measurements, reduced to the few sums that every t-ratio needs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from designkit._arrays import Floats
+from designkit.errors import InputError
+from designkit.measurement.controls import (
+    NEGLIGIBLE,
+    Controls,
+    centered,
+    independent_columns,
+    residuals,
+)
+from designkit.measurement.options import Names, require_distinct
+from designkit.tables.columns import as_names, numeric_column
+from designkit.tables.frames import as_frame
+from designkit.tables.phrases import counted
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The columns X, Z and Y, with the intercept and the covariates partialled out."""
+
+    outcome: str
+    measurements: tuple[str, ...]
+    columns: Floats
+    n_controls: int
+    notes: tuple[str, ...]
+
+    @property
+    def n(self) -> int:
+        return len(self.columns)
+
+    @classmethod
+    def read(
+        cls, data: Any, outcome: str, measurements: Names, covariates: Names, intercept: bool
+    ) -> "Sample":
+        frame, names, held = as_frame(data), as_names(measurements), as_names(covariates)
+        if len(names) != 2:
+            raise InputError(
+                f"measurements must name two columns that measure the same regressor, "
+                f"but names {len(names)}."
+            )
+        if names[0] == names[1]:
+            raise InputError(_collinear(names, ""))
+        require_distinct(outcome=[outcome], measurement=names, covariate=held)
+        given = [numeric_column(frame, name, "measurement") for name in names]
+        columns = np.column_stack([*given, numeric_column(frame, outcome, "outcome")])
+        _require_rows(len(frame), intercept)
+        controls = Controls.read(frame, held, intercept)
+        n_controls = len(controls.labels) + intercept
+        _require_rows(len(frame), n_controls)
+        columns = centered(columns) if intercept else columns
+        partial = residuals(columns, centered(controls.values) if intercept else controls.values)
+        _require_variation(columns, partial, (*names, outcome), bool(controls.labels))
+        return cls(outcome, names, partial, n_controls, controls.notes)
+
+
+def _require_rows(n: int, n_controls: int) -> None:
+    if n < n_controls + 4:
+        raise InputError(
+            f"The data has {counted(n, 'row')}, and this model needs at least {n_controls + 4}. "
+            "Use more rows or fewer covariates."
+        )
+
+
+def _collinear(names: tuple[str, ...], when: str) -> str:
+    return (
+        f"The measurements {names[0]!r} and {names[1]!r} are collinear{when}: one is a linear "
+        "function of the other, so the second adds nothing. Use two separate measurements."
+    )
+
+
+def _require_variation(
+    columns: Floats, partial: Floats, names: tuple[str, ...], adjusted: bool
+) -> None:
+    when = " once the covariates are held fixed" if adjusted else ""
+    flat = np.linalg.norm(partial, axis=0) <= NEGLIGIBLE * np.linalg.norm(columns, axis=0)
+    for name, role, is_flat in zip(names, ("measurement",) * 2 + ("outcome",), flat, strict=True):
+        if is_flat:
+            raise InputError(f"The {role} {name!r} is constant{when}. Use a column that varies.")
+    kept = independent_columns(partial)
+    if 1 not in kept:
+        raise InputError(_collinear(names, when))
+    if 2 not in kept:
+        raise InputError(
+            f"The outcome {names[2]!r} is an exact linear function of the measurements{when}, "
+            "so there is no residual variance. Check that the right columns are named."
+        )
+
+
+@dataclass(frozen=True)
+class Ratios:
+    """For each regression: its slope, its t-ratio, and how the bootstrap's t is drawn."""
+
+    slope: Floats
+    t: Floats
+    # A row times a vector of standard normals is one multiplier-bootstrap draw of that t.
+    loadings: Floats
+
+
+def t_ratios(sample: Sample, instruments: Floats, regressors: Floats, robust: bool) -> Ratios:
+    """Regress Y on each row of `regressors` applied to (X, Z), with that row of `instruments`.
+
+    Instrument times residual is a combination of XY, ZY, XX, XZ and ZZ. So the triangular factor
+    of those five columns stands in for the rows, and the cost of a grid does not depend on n.
+    """
+    x, z, y = sample.columns.T
+    root = np.linalg.qr(sample.columns, mode="r")
+    product_root = np.linalg.qr(np.column_stack([x * y, z * y, x * x, x * z, z * z]), mode="r")
+    instrument, regressor = instruments @ root[:, :2].T, regressors @ root[:, :2].T
+    numerator = instrument @ root[:, 2]
+    denominator = (instrument * regressor).sum(axis=1)
+    # Residuals are carried times the denominator, which is zero for an irrelevant instrument.
+    (a, b), (c, d) = instruments.T, regressors.T
+    with_outcome = instruments * denominator[:, None]
+    with_regressor = np.column_stack([a * c, a * d + b * c, b * d]) * numerator[:, None]
+    scores = np.hstack([with_outcome, -with_regressor]) @ product_root.T
+    if robust:
+        spread = np.linalg.norm(scores, axis=1)
+    else:
+        residual = np.outer(denominator, root[:, 2]) - numerator[:, None] * regressor
+        spread = np.linalg.norm(residual, axis=1) * np.linalg.norm(instrument, axis=1)
+        spread /= np.sqrt(sample.n - sample.n_controls - 1)
+    spread = np.where(spread > 0, spread, np.inf)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slope = numerator / denominator
+    signed = np.where(denominator == 0, 0.0, numerator * denominator / spread)
+    return Ratios(slope, signed, scores / spread[:, None])
