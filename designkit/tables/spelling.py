@@ -36,7 +36,7 @@ def spell(value: Any) -> str:
     """A value as it is shown in a label; 1 and 1.0 are spelled alike."""
     if isinstance(value, str):
         return tidy(value)
-    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e16:
+    if isinstance(value, float | np.floating) and -1e16 < float(value) < 1e16 and value % 1 == 0:
         return str(int(value))
     return str(value)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow
 
 from designkit.errors import InputError
 from designkit.tables.phrases import listing
@@ -113,15 +114,16 @@ def _csv_column(values: pd.Series) -> pd.Series:
     if values.dtype.kind == "f":
         present = values.dropna()
         whole = (present.abs() < 2**53).all() and (present == present.round()).all()
-        return values.astype("Int64") if whole else values
+        if whole:
+            return values.astype("Int64")
+        # Arrow spells floats, with every digit, several times faster than pandas.
+        return pyarrow.array(values, from_pandas=True).cast(pyarrow.string()).to_pandas()
     if values.dtype.kind in "biumM":
         return values
     return pd.Series([guard_formula(value) for value in values.tolist()], dtype=object)
 
 
 def _write_parquet(frame: pd.DataFrame, path: Path) -> None:
-    import pyarrow
-
     try:
         frame.rename(columns=str).to_parquet(path, index=False)
     except (pyarrow.ArrowException, ValueError) as error:

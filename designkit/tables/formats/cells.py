@@ -12,7 +12,7 @@ from designkit._arrays import Booleans
 from designkit.tables import shapes
 from designkit.tables.formats import numbers
 from designkit.tables.formats.dates import read_dates
-from designkit.tables.formats.grid import Cells, mask, matches, without
+from designkit.tables.formats.grid import Cells, all_match, mask, matches, without
 from designkit.tables.formats.layout import Layout
 from designkit.tables.formats.numbers import Numerals
 from designkit.tables.formats.options import ColumnRule, ReadOptions
@@ -55,6 +55,11 @@ def text_series(text: pa.Array) -> pd.Series:
     return text.to_pandas()
 
 
+def is_blank(text: pa.Array, rule: ColumnRule) -> Booleans:
+    """The cells that are empty, or hold one of the user's own codes for missing."""
+    return spelled_as(text, ("", *rule.missing)) if rule.missing else mask(pc.equal(text, ""))
+
+
 def spelled_as(text: pa.Array, spellings: Any) -> Booleans:
     """The cells that are one of the spellings, in any letter case."""
     wanted = pa.array([fold(spelling) for spelling in spellings], text.type)
@@ -63,22 +68,24 @@ def spelled_as(text: pa.Array, spellings: Any) -> Booleans:
 
 def _draft(name: str, cells: Cells, rule: ColumnRule, day_first: bool | None) -> Any:
     """The finished column, or its numerals if it is numbers, which wait for the decimal mark."""
-    text = without(cells.text, spelled_as(cells.text, ("", *rule.missing)))
+    text = without(cells.text, is_blank(cells.text, rule))
     if rule.as_text:
         return text_series(text)
-    values = without(text, spelled_as(text, MISSING_NUMBERS))
+    is_plain = numbers.are_plain(text)
+    values = text if is_plain else without(text, spelled_as(text, MISSING_NUMBERS))
+    is_plain = is_plain or numbers.are_plain(values)
     present = len(values) - values.null_count
-    if present and 2 * matches(values, shapes.DATE_LIKE).sum() >= present:
+    if not is_plain and 2 * matches(values, shapes.DATE_LIKE).sum() >= present:
         dates = read_dates(values, day_first)
         return text_series(values) if dates is None else dates
-    is_number = numbers.number_cells(values)
-    if present and 2 * is_number.sum() >= present:
-        if matches(values, shapes.LEADING_ZERO).any() and not matches(values, ".*[.,].*").any():
-            return text_series(values)
-        if rule.as_category and not matches(values, "-?[0-9]+(?:[.]0)?")[is_number].all():
-            return text_series(values)
-        return numbers.read_numerals(name, values, is_number & ~cells.stored)
-    return _labels(text)
+    is_number = mask(values.is_valid()) if is_plain else numbers.number_cells(values)
+    if not present or 2 * is_number.sum() < present:
+        return _labels(text)
+    if all_match(values, "[^.,]*") and matches(values, shapes.LEADING_ZERO).any():
+        return text_series(values)
+    if rule.as_category and not all_match(values, "-?[0-9]+(?:[.]0)?"):
+        return text_series(values)
+    return numbers.read_numerals(name, values, is_number & ~cells.stored, is_plain=is_plain)
 
 
 def _labels(text: pa.Array) -> pd.Series:

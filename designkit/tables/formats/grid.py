@@ -42,6 +42,13 @@ def matches(text: pa.Array, pattern: str) -> Booleans:
     return mask(pc.match_substring_regex(text, f"^(?:{pattern})$"))
 
 
+def all_match(text: pa.Array, pattern: str) -> bool:
+    """Whether every cell that is not null matches. The first few usually settle that it is no."""
+    return all(
+        matches(part, pattern).sum() == len(part) - part.null_count for part in (text[:100], text)
+    )
+
+
 def without(text: pa.Array, where: Booleans) -> pa.Array:
     """The cells, with null in place of those marked."""
     return pc.if_else(where, pa.scalar(None, text.type), text) if where.any() else text

@@ -33,8 +33,8 @@ class Layout:
 def find_layout(grid: Grid, header: int | None) -> Layout:
     """Cut the table out of the grid. Any row with content below the header that goes is named."""
     filled = [mask(pc.not_equal(cells.text, "")) for cells in grid.columns]
-    counts = np.sum(filled, axis=0, dtype=np.int64) if filled else np.zeros(0, dtype=np.int64)
-    rows = np.flatnonzero(counts)
+    counts = np.atleast_1d(np.sum(filled, axis=0, dtype=np.int64))
+    rows: Integers = np.flatnonzero(counts)
     if not len(rows):
         raise InputError("The file is empty.")
     top = _header_row(grid, rows, header)

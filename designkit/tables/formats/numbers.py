@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from designkit._arrays import Booleans
 from designkit.errors import InputError
-from designkit.tables.formats.grid import mask, matches
+from designkit.tables.formats.grid import all_match, mask, matches, without
 from designkit.tables.notices import notice
 from designkit.tables.shapes import CURRENCY, GROUPING, NUMBER_LIKE
 
@@ -42,6 +42,7 @@ class Numerals:
     written: Booleans
     marks: str
     percent: bool = False
+    is_plain: bool = False
 
     @property
     def unsettled(self) -> str | None:
@@ -53,7 +54,7 @@ class Numerals:
 
     def plain(self, mark: str) -> pa.Array:
         """The cells, with each number written in Python's way."""
-        if not mask(pc.match_substring_regex(self.text, f"[{_OTHER[mark]}{GROUPING},]")).any():
+        if self.is_plain and mark == ".":
             return self.text
         digits = pc.replace_substring_regex(self.text, f"[{_OTHER[mark]}{GROUPING}]", "")
         return pc.if_else(self.written, pc.replace_substring(digits, ",", "."), self.text)
@@ -63,14 +64,21 @@ def number_cells(text: pa.Array) -> Booleans:
     return matches(text, NUMBER_LIKE)
 
 
-def read_numerals(name: str, text: pa.Array, written: Booleans) -> Numerals:
+def are_plain(text: pa.Array) -> bool:
+    """Whether every cell is a number as a program writes it: the usual case, kept quick."""
+    return all_match(text, _PLAIN)
+
+
+def read_numerals(name: str, text: pa.Array, written: Booleans, *, is_plain: bool) -> Numerals:
     """Find how the `written` cells of a column spell their numbers."""
     percent = False
-    if not matches(text, _PLAIN)[written].all():
+    if not is_plain:
         bare, percent = _without_signs(text, written)
         text = pc.if_else(written, bare, text)
-    marks = "".join(mark for mark in ".," if matches(text, _pattern(mark))[written].all())
-    return Numerals(name, text, written, marks, percent)
+    typed = without(text, ~written)
+    marks = "." if is_plain or all_match(typed, _pattern(".")) else ""
+    marks += "," if all_match(typed, _pattern(",")) else ""
+    return Numerals(name, text, written, marks, percent, is_plain)
 
 
 def _without_signs(text: pa.Array, written: Booleans) -> tuple[pa.Array, bool]:
@@ -119,13 +127,13 @@ def file_decimal_mark(columns: list[Numerals], delimiter: str | None) -> str:
 
 def to_numbers(plain: pa.Array, percent: bool) -> np.ndarray | None:
     """Integers if all are whole and present, else floats; None if floats would round an id."""
-    whole = matches(plain, "-?[0-9]+")
-    if whole.all() and not percent:
-        try:
-            return pc.cast(plain, pa.int64()).to_numpy(zero_copy_only=False)
-        except pa.ArrowInvalid:
+    if not percent and all_match(plain, "-?[0-9]+"):
+        if not plain.null_count:
+            try:
+                return pc.cast(plain, pa.int64()).to_numpy(zero_copy_only=False)
+            except pa.ArrowInvalid:
+                return None
+        if matches(plain, _LONG_INTEGER).any():
             return None
-    if whole.sum() == len(plain) - plain.null_count and matches(plain, _LONG_INTEGER).any():
-        return None
     numbers = pc.cast(plain, pa.float64()).to_numpy(zero_copy_only=False)
     return numbers / 100 if percent else numbers

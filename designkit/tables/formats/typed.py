@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from designkit.errors import InputError
-from designkit.tables.formats.cells import apply_rule, spelled_as, text_series
+from designkit.tables.formats.cells import apply_rule, is_blank, text_series
 from designkit.tables.formats.grid import without
 from designkit.tables.formats.layout import unique_names
 from designkit.tables.formats.options import ColumnRule, ReadOptions
@@ -44,7 +44,7 @@ def read_statistical(path: Path, kind: str, options: ReadOptions) -> pd.DataFram
     import pyreadstat
 
     read = getattr(pyreadstat, f"read_{kind}")
-    extra = {} if options.encoding is None else {"encoding": options.encoding}
+    extra: dict[str, Any] = {} if options.encoding is None else {"encoding": options.encoding}
     _, about = read(str(path), metadataonly=True, **extra)
     check_shape(about.number_rows or 0, about.number_columns)
     frame, about = read(str(path), **extra)
@@ -94,7 +94,7 @@ def _typed(values: pd.Series, rule: ColumnRule) -> pd.Series:
         text = pc.utf8_trim(
             pa.array(values.astype(object), pa.large_string(), from_pandas=True), SPACES
         )
-        return text_series(without(text, spelled_as(text, ("", *rule.missing)))).rename(values.name)
+        return text_series(without(text, is_blank(text, rule))).rename(values.name)
     if held in ("integer", "floating", "mixed-integer-float", "empty"):
         return values.astype(float)
     if held in ("date", "datetime"):
