@@ -1,1 +1,10 @@
-"""Randomization inference and sensitivity analysis on a finished design."""
+"""Randomization inference and sensitivity analysis, as one pipeline.
+
+Remove the hypothesised effect (`sample`), take residuals (`fits`), score them (`statistics`),
+find the null distribution or its bound (`nulls`), and invert the test (`inversion`).
+"""
+
+from designkit.inference.amplification import amplify
+from designkit.inference.specification import analyze
+
+__all__ = ["amplify", "analyze"]

@@ -1,0 +1,277 @@
+"""An outcome under a design: tests, estimates, confidence sets and sensitivity."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from designkit.errors import DesignkitWarning, InputError
+from designkit.inference import options
+from designkit.inference.confidence_set import ConfidenceSet, explain
+from designkit.inference.inversion import Inverter, Range
+from designkit.inference.nulls.base import Null
+from designkit.inference.pipeline import Pipeline
+from designkit.inference.results import Estimate, RandomizationTest
+from designkit.inference.strength import InstrumentStrength, first_stage
+from designkit.inference.subgroups import Subgroups, split
+from designkit.inference.testing import run_test
+from designkit.inference.wording import describe_effect, estimate_notes, name_estimator, summarize
+from designkit.tables.results import Result
+
+if TYPE_CHECKING:
+    from designkit.design.design import Design
+    from designkit.inference.specification import Specification
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Result):
+    """What `analyze` returns.
+
+    Throughout, `gamma` bounds the ratio of the odds of treatment of two units in one set;
+    `alternative` is ``"two-sided"``, ``"greater"`` or ``"less"``; and `method` is ``"exact"``,
+    ``"normal"``, ``"monte_carlo"``, or ``"auto"``, which is exact where that is cheap.
+
+    Attributes
+    ----------
+    design : Design
+    notes : tuple of str
+        What a reader of these results should know.
+    """
+
+    design: Design
+    _specification: Specification
+    _pipeline: Pipeline
+    notes: tuple[str, ...]
+
+    def test(
+        self,
+        null: float = 0,
+        *,
+        gamma: float = 1,
+        alternative: str = "two-sided",
+        method: str = "auto",
+    ) -> RandomizationTest:
+        """Test that the effect is `null`. At gamma above 1, ``pvalue`` is the upper bound."""
+        self._check_test(alternative, method)
+        distribution = self._distribution(null)
+        return self._test(distribution, null, options.check_gamma(gamma), alternative, method)
+
+    def estimate(self, gamma: float = 1) -> Estimate:
+        """The effect at which the statistic equals its expectation; at gamma above 1, a range."""
+        gamma = options.check_gamma(gamma)
+        (found,) = self._inverter.estimates([gamma])
+        return Estimate(
+            low=found.low,
+            high=found.high,
+            gamma=gamma,
+            estimator=self.estimator,
+            effect=self.effect,
+            scale=self.scale,
+            notes=estimate_notes(self, found, gamma),
+        )
+
+    def confidence_set(
+        self,
+        level: float = 0.95,
+        *,
+        gamma: float = 1,
+        alternative: str = "two-sided",
+        method: str = "auto",
+    ) -> ConfidenceSet:
+        """The effects that `test` does not reject at 1 - `level`."""
+        level, gamma = options.check_probability(level, "level"), options.check_gamma(gamma)
+        self._check_test(alternative, method)
+        (intervals,) = self._inverter.confidence_sets([gamma], 1 - level, alternative, method)
+        notes = explain(intervals, alternative, instrument=self.dose is not None)
+        if any(0 in piece for piece in intervals):
+            at_zero = self._test(self._distribution(0), 0, gamma, alternative, method)
+            if at_zero.pvalue <= 1 - level:
+                notes += ("0 itself is rejected: the set comes as near to 0 as one likes.",)
+        return ConfidenceSet(
+            intervals=tuple(intervals),
+            level=level,
+            gamma=gamma,
+            alternative=alternative,
+            method=self._pipeline.resolve(method, gamma),
+            effect=self.effect,
+            scale=self.scale,
+            notes=notes,
+        )
+
+    def sensitivity(
+        self,
+        gammas: float | Iterable[float],
+        *,
+        null: float = 0,
+        alternative: str = "greater",
+        level: float = 0.95,
+        method: str = "auto",
+        intervals: bool = True,
+    ) -> pd.DataFrame:
+        """A row for each gamma: the bounds on the p-value, the estimates and the confidence set.
+
+        The columns are ``gamma``, ``pvalue`` (the upper bound), ``pvalue_lower``, ``deviate``,
+        ``estimate_low``, ``estimate_high``, ``ci_low``, ``ci_high``, ``ci_pieces`` (0 for an empty
+        set) and ``method``. The set has the same `alternative` as the p-value.
+        ``intervals=False`` leaves out the estimates and sets, which take most of the time.
+        """
+        checked, level = options.check_gammas(gammas), options.check_probability(level, "level")
+        self._check_test(alternative, method)
+        distribution = self._distribution(null)
+        tests = [self._test(distribution, null, gamma, alternative, method) for gamma in checked]
+        names = ("gamma", "pvalue", "pvalue_lower", "deviate")
+        table = pd.DataFrame({name: [getattr(test, name) for test in tests] for name in names})
+        if intervals:
+            ranges: list[Range] = self._inverter.estimates(checked)
+            sets = self._inverter.confidence_sets(checked, 1 - level, alternative, method)
+            table["estimate_low"] = [found.low for found in ranges]
+            table["estimate_high"] = [found.high for found in ranges]
+            table["ci_low"] = [pieces[0][0] if pieces else math.nan for pieces in sets]
+            table["ci_high"] = [pieces[-1][1] if pieces else math.nan for pieces in sets]
+            table["ci_pieces"] = [len(pieces) for pieces in sets]
+        return table.assign(method=[test.method for test in tests])
+
+    def sensitivity_value(
+        self,
+        *,
+        null: float = 0,
+        alpha: float = 0.05,
+        alternative: str = "greater",
+        method: str = "auto",
+    ) -> float:
+        """The gamma at which the bound on the p-value reaches `alpha`; 1 if it starts above it."""
+        alpha = options.check_probability(alpha, "alpha")
+        self._check_test(alternative, method)
+        return self._inverter.sensitivity_value(
+            self._distribution(null), alpha, alternative, method
+        )
+
+    def subgroups(self, column: str) -> Subgroups:
+        """This analysis within each level of a column, with joint tests of the levels' effects."""
+        return split(self, column)
+
+    @property
+    def outcome(self) -> str:
+        return self._pipeline.outcome.name
+
+    @property
+    def dose(self) -> str | None:
+        return None if self._pipeline.dose is None else self._pipeline.dose.name
+
+    @property
+    def adjust(self) -> tuple[str, ...]:
+        return self._specification.adjust
+
+    @property
+    def statistic(self) -> str:
+        return self._pipeline.statistic.name
+
+    @property
+    def fit(self) -> str | None:
+        return self._pipeline.fit.name if self.adjust else None
+
+    @property
+    def scale(self) -> str:
+        """``"difference"``, ``"log ratio"`` or ``"log odds ratio"``."""
+        if self._pipeline.odds_ratio:
+            return "log odds ratio"
+        return "log ratio" if self._specification.log else "difference"
+
+    @property
+    def effect(self) -> str:
+        """What is estimated, in words."""
+        return describe_effect(self)
+
+    @property
+    def estimator(self) -> str:
+        """How it is estimated, in words."""
+        return name_estimator(self._pipeline)
+
+    @property
+    def n_sets(self) -> int:
+        return self._pipeline.sample.layout.n_sets
+
+    @property
+    def n_units(self) -> int:
+        return len(self._pipeline.sample.layout.treated)
+
+    @property
+    def differences(self) -> pd.Series:
+        """Each set's treated mean minus its control mean, before any adjustment."""
+        sample = self._pipeline.sample
+        index = pd.Index(sample.set_numbers, name="set")
+        values = sample.set_differences(self._pipeline.outcome)
+        return pd.Series(values, index=index, name=self.outcome, copy=True)
+
+    @property
+    def mean_difference(self) -> float:
+        """The mean of `differences`, each set weighted by its number of treated units."""
+        weights = self._pipeline.sample.layout.n_treated
+        return float(self.differences.to_numpy() @ weights / weights.sum())
+
+    @cached_property
+    def strength(self) -> InstrumentStrength | None:
+        """How strongly the treatment moves the dose; None without a dose."""
+        return None if self.dose is None else first_stage(self._pipeline)
+
+    def summary(self) -> str:
+        return self._summary
+
+    def to_frame(self) -> pd.DataFrame:
+        """The two-sided row of `sensitivity` at gamma = 1."""
+        return self.sensitivity([1], alternative="two-sided")
+
+    @cached_property
+    def _summary(self) -> str:
+        return summarize(self)
+
+    @cached_property
+    def _inverter(self) -> Inverter:
+        return Inverter(self._pipeline)
+
+    def _distribution(self, null: float) -> Null:
+        null = options.check_number(null, "null")
+        if abs(null) * abs(self._pipeline.exposure.values).max() > 1e120:
+            raise InputError(f"null = {null:g} is too large to compute with.")
+        self._pipeline.check(null)
+        return self._pipeline.null_at(null)
+
+    def _test(
+        self, distribution: Null, null: float, gamma: float, alternative: str, method: str
+    ) -> RandomizationTest:
+        pipeline = self._pipeline
+        return run_test(
+            distribution,
+            name=str(pipeline.statistic),
+            null=float(null),
+            gamma=gamma,
+            alternative=alternative,
+            method=pipeline.resolve(method, gamma),
+            draws=pipeline.draws,
+            seed=pipeline.seed,
+        )
+
+    def _check_test(self, alternative: str, method: str) -> None:
+        options.check_alternative(alternative)
+        options.check_method(method)
+        # Choosing the side from the observed doses would cost the test its level, so only warn.
+        strength = self.strength
+        if (
+            alternative != "two-sided"
+            and strength
+            and strength.dose_difference < 0
+            and strength.pvalue < 0.05
+        ):
+            warnings.warn(
+                f"Treatment lowers the dose {self.dose!r}, so alternative={alternative!r} tests for "
+                f"a {'smaller' if alternative == 'greater' else 'larger'} effect per unit of dose."
+                " Swap the treated and control levels to have it the usual way round.",
+                DesignkitWarning,
+                stacklevel=3,
+            )

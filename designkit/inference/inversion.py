@@ -1,0 +1,202 @@
+"""From tests to estimates, confidence sets and the sensitivity value."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy.special import ndtri
+
+from designkit._progress import progress
+from designkit.errors import InputError
+from designkit.inference.grids import search_grid
+from designkit.inference.nulls.base import Null
+from designkit.inference.options import LARGEST_GAMMA
+from designkit.inference.pipeline import Pipeline
+from designkit.inference.search import Grid, Interval, Trace, intersect
+from designkit.inference.testing import pvalue, upper_tail
+
+Criterion = Callable[[Null], float]
+Solution = TypeVar("Solution")
+
+# Roots of an instrument's estimating equation are one root if the deviate between them stays
+# this near to 0.
+_RIPPLE = 0.1
+# A p-value equal to alpha rejects, even if 1 - level was rounded down.
+_ROUNDING = 1 + 1e-12
+
+
+class Roots(NamedTuple):
+    """The solutions of an estimating equation, and its values far to the left and right."""
+
+    roots: list[float]
+    ends: tuple[float, float]
+
+
+class Range(NamedTuple):
+    """The least and greatest estimates, and whether each equation had only one solution."""
+
+    low: float
+    high: float
+    unique: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Inverter:
+    pipeline: Pipeline
+
+    @cached_property
+    def grid(self) -> Grid:
+        self.pipeline.check(0.0)
+        return search_grid(self.pipeline)
+
+    def estimates(self, gammas: Sequence[float]) -> list[Range]:
+        """Solve statistic = expectation (Hodges and Lehmann 1963) at both extreme expectations."""
+        criteria = [
+            _balance(gamma, mirror)
+            for gamma in gammas
+            for mirror in (False, True)[: 1 + (gamma > 1)]
+        ]
+        solved = iter(self._solve(criteria, self._roots, "Estimating"))
+        ranges = []
+        for gamma in gammas:
+            upper = next(solved)
+            ranges.append(_range(upper, next(solved) if gamma > 1 else upper))
+        return ranges
+
+    def confidence_sets(
+        self, gammas: Sequence[float], alpha: float, alternative: str, method: str
+    ) -> list[list[Interval]]:
+        mirrors = {"greater": [False], "less": [True], "two-sided": [False, True]}[alternative]
+        alpha /= len(mirrors)
+        if method == "monte_carlo" and alpha * (1 + self.pipeline.draws) < 1:
+            raise InputError(
+                f"{self.pipeline.draws:,} draws cannot give a p-value as small as {alpha:g}. "
+                "Raise draws= in analyze()."
+            )
+        tests = [[self._margin(gamma, side, alpha, method) for side in mirrors] for gamma in gammas]
+        criteria = [criterion for test in tests for criterion in test]
+        solved = iter(self._solve(criteria, Trace.nonnegative, "Inverting the test"))
+        sets = []
+        for test in tests:
+            accepted = next(solved)
+            sets.append(
+                self._tidy(intersect(accepted, next(solved)) if test[1:] else accepted, test)
+            )
+        return sets
+
+    def sensitivity_value(
+        self, distribution: Null, alpha: float, alternative: str, method: str
+    ) -> float:
+        from scipy.optimize import brentq
+
+        pipeline = self.pipeline
+
+        def surplus(log_gamma: float) -> float:
+            gamma = math.exp(log_gamma)
+            used = pipeline.resolve(method, gamma)
+            options = (used, pipeline.draws, pipeline.seed)
+            bound = pvalue(distribution.for_method(used), gamma, alternative, *options)
+            return bound**0.25 - alpha**0.25
+
+        low, high = 1e-12, math.log(2)
+        if surplus(0.0) >= 0 or surplus(low) >= 0:
+            return 1.0
+        while surplus(high) < 0:
+            if high >= math.log(LARGEST_GAMMA):
+                return math.inf
+            low, high = high, min(2 * high, math.log(LARGEST_GAMMA))
+        return math.exp(brentq(surplus, low, high, xtol=1e-10, maxiter=1000))
+
+    def _solve(
+        self, criteria: list[Criterion], solve: Callable[[Trace], Solution], task: str
+    ) -> list[Solution]:
+        """Scoring is the costly part, so one pass over the grid serves all the criteria."""
+        grid, null_at = self.grid, self.pipeline.null_at
+        with progress(task) as report:
+            known = np.empty((len(criteria), len(grid.points)))
+            for place, point in enumerate(grid.points.tolist()):
+                report(f"hypothesis {place + 1} of {len(grid.points)}")
+                distribution = null_at(point)
+                known[:, place] = [criterion(distribution) for criterion in criteria]
+            solutions = []
+            for criterion, values in zip(criteria, known, strict=True):
+                report(f"limit {len(solutions) + 1} of {len(criteria)}")
+                solutions.append(solve(Trace(_along(criterion, null_at), grid, values)))
+        return solutions
+
+    def _roots(self, trace: Trace) -> Roots:
+        instrument = self.pipeline.dose is not None
+        roots: list[float] = []
+        for first, last in trace.roots(_RIPPLE if instrument else math.inf):
+            bounded = math.isfinite(first) and math.isfinite(last)
+            roots += map(self.grid.tidy, [(first + last) / 2] if bounded else [first, last])
+        if not roots and not instrument:
+            roots = [math.copysign(math.inf, trace.ends[0])]
+        return Roots(roots, trace.ends)
+
+    def _margin(self, gamma: float, mirror: bool, alpha: float, method: str) -> Criterion:
+        """A function that is non-negative where the one-sided test accepts."""
+        pipeline = self.pipeline
+        method = pipeline.resolve(method, gamma)
+        critical = float(ndtri(alpha * _ROUNDING))
+        # By Cantelli's inequality, no distribution changes the verdict outside these deviates.
+        surely_rejected, surely_accepted = math.sqrt(1 / alpha - 1), -math.sqrt(alpha / (1 - alpha))
+
+        def margin(distribution: Null) -> float:
+            side = distribution.for_method(method)
+            side = side.mirror if mirror else side
+            moments = side.moments(gamma)
+            if moments.variance == 0:
+                return 1.0
+            if method == "normal" or not surely_accepted <= moments.deviate <= surely_rejected:
+                return -moments.deviate - critical
+            tail = upper_tail(side, gamma, method, pipeline.draws, pipeline.seed)
+            return float(ndtri(min(max(tail, 1e-300), 1 - 1e-16))) - critical
+
+        return margin
+
+    def _tidy(self, intervals: list[Interval], test: list[Criterion]) -> list[Interval]:
+        """Round the ends, drop what is only the width of a jump, and join what touches."""
+        grid = self.grid
+        pieces: list[Interval] = []
+        for low, high in intervals:
+            if math.isfinite(high - low) and high - low <= 2 * grid.slack(low):
+                low = high = grid.tidy((low + high) / 2)
+                distribution = self.pipeline.null_at(low)
+                if any(margin(distribution) < 0 for margin in test):
+                    continue
+            low, high = grid.tidy(low), grid.tidy(high)
+            # Without a dose, a gap is a ripple in the test; the interval is the shortest that
+            # holds every accepted effect.
+            if pieces and (
+                self.pipeline.dose is None or low - pieces[-1][1] <= 2 * grid.slack(low)
+            ):
+                low = pieces.pop()[0]
+            pieces.append((low, high))
+        return pieces
+
+
+def _along(criterion: Criterion, null_at: Callable[[float], Null]) -> Callable[[float], float]:
+    return lambda effect: criterion(null_at(effect))
+
+
+def _balance(gamma: float, mirror: bool) -> Criterion:
+    """The statistic less its largest expectation, or with `mirror` less its smallest."""
+    if mirror:
+        return lambda distribution: -distribution.mirror.estimating_deviate(gamma)
+    return lambda distribution: distribution.estimating_deviate(gamma)
+
+
+def _range(upper: Roots, lower: Roots) -> Range:
+    roots = upper.roots + lower.roots
+    for end, infinity in enumerate((-math.inf, math.inf)):
+        if upper.ends[end] <= 0 <= lower.ends[end]:
+            roots.append(infinity)
+    if not roots:
+        return Range(math.nan, math.nan)
+    return Range(min(roots), max(roots), unique=len(upper.roots) <= 1 and len(lower.roots) <= 1)

@@ -1,0 +1,91 @@
+"""Units arranged set by set."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from designkit._arrays import Booleans, Floats, Integers
+from designkit._compile import compiled
+
+_LARGE_SET = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Set i holds the units ``starts[i]:starts[i + 1]``; each has treated units and controls."""
+
+    starts: Integers
+    treated: Booleans
+
+    @property
+    def n_sets(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def sizes(self) -> Integers:
+        return np.diff(self.starts)
+
+    @cached_property
+    def n_treated(self) -> Integers:
+        return np.add.reduceat(self.treated.astype(np.int64), self.starts[:-1])
+
+    @cached_property
+    def precision(self) -> Floats:
+        """The inverse variance of each set's difference in means, for outcomes of variance 1."""
+        return self.n_treated * (self.sizes - self.n_treated) / self.sizes
+
+    @cached_property
+    def shapes(self) -> tuple[Integers, Integers, Integers]:
+        """The distinct (size, number treated), and the index of each set's shape among them."""
+        base = len(self.treated) + 1
+        codes, index = np.unique(self.sizes * base + self.n_treated, return_inverse=True)
+        return codes // base, codes % base, index
+
+    def sums(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.starts[:-1], axis=0)
+
+    def spread(self, per_set: np.ndarray) -> np.ndarray:
+        """A value for each set, repeated for its units."""
+        return np.repeat(per_set, self.sizes, axis=0)
+
+    def align(self, values: Floats) -> Floats:
+        """Subtract each set's mean, from a vector or from each column of a matrix."""
+        # Shifting first keeps the digits of large values, and leaves a constant set exactly 0.
+        shifted = values - self.spread(values[self.starts[:-1]])
+        return shifted - self.spread((self.sums(shifted).T / self.sizes).T)
+
+    def differences(self, values: Floats) -> Floats:
+        """Each set's treated mean minus its control mean."""
+        return self.sums(self.align(values) * self.treated) / self.precision
+
+    def order(self, values: Floats) -> Integers:
+        """The permutation that sorts the values within each set."""
+        order = _order_small_sets(values, self.starts)
+        for index in np.flatnonzero(self.sizes > _LARGE_SET):
+            start, stop = self.starts[index : index + 2]
+            order[start:stop] = start + np.argsort(values[start:stop])
+        return order
+
+
+@lru_cache(maxsize=4)
+def pair_layout(n_pairs: int) -> Layout:
+    """Pairs with the treated unit first."""
+    return Layout(np.arange(0, 2 * n_pairs + 1, 2), np.tile([True, False], n_pairs))
+
+
+@compiled
+def _order_small_sets(values: Floats, starts: Integers) -> Integers:
+    order = np.arange(len(values))
+    for index in range(len(starts) - 1):
+        start, stop = starts[index], starts[index + 1]
+        if stop - start <= _LARGE_SET:
+            for unit in range(start + 1, stop):
+                place = unit
+                while place > start and values[order[place - 1]] > values[unit]:
+                    order[place] = order[place - 1]
+                    place -= 1
+                order[place] = unit
+    return order

@@ -1,0 +1,204 @@
+"""Two groups with a logit propensity model (Rosenbaum 2002, section 3).
+
+Hidden bias enters as in Robins's comment: a fixed offset, log(gamma) times a function of the
+responses under control.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from designkit._arrays import Booleans, Floats
+from designkit.errors import InputError
+from designkit.inference.fits import orthonormal_basis
+from designkit.inference.nulls.assignments import SUM_ERROR
+from designkit.inference.nulls.base import Moments, Null
+from designkit.inference.nulls.network import Network
+from designkit.inference.ranks import average_ranks
+
+OFFSETS = ("threshold", "rank", "linear")
+
+_NEWTON_STEPS = 60
+_THRESHOLD_ROUNDS = 8
+_NO_INFORMATION = 1e-9
+# The Wald deviate collapses to 0 as the scores come to separate the groups (Hauck and Donner
+# 1977). Once it is below this share of the score deviate, the score test takes over.
+_COLLAPSED_WALD = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class PropensityModel:
+    covariates: Floats
+    treated: Booleans
+    offset: str
+
+    @cached_property
+    def basis(self) -> Floats:
+        return orthonormal_basis(self.covariates, constant=True)
+
+    @cached_property
+    def logits(self) -> Floats:
+        return self.basis @ fit_logit(self.basis, self.treated, np.zeros(len(self.treated)))
+
+    @cached_property
+    def network(self) -> Network:
+        return Network(self.covariates, self.treated)
+
+    @property
+    def separated(self) -> Booleans:
+        """The units whose treatment the covariates determine."""
+        return _weights(self.logits) < _NO_INFORMATION
+
+    @property
+    def listable(self) -> bool:
+        try:
+            return bool(self.network.edges)
+        except InputError:
+            return False
+
+    @cached_property
+    def n_patterns(self) -> int:
+        return len(np.unique(self.covariates, axis=0))
+
+
+def fit_logit(matrix: Floats, treated: Booleans, offset: Floats) -> Floats:
+    """Maximum likelihood by damped Newton steps. Under separation the chances go to 0 and 1."""
+    signs = np.where(treated, -1.0, 1.0)
+    coefficients, logits = np.zeros(matrix.shape[1]), offset
+    loss = np.logaddexp(0, signs * logits).sum()
+    for _ in range(_NEWTON_STEPS):
+        gradient = matrix.T @ (treated - expit(logits))
+        step = _solve(matrix, _weights(logits), gradient)
+        decrement = gradient @ step
+        for _ in range(_NEWTON_STEPS):
+            trial = logits + matrix @ step
+            if (trial_loss := np.logaddexp(0, signs * trial).sum()) <= loss * (1 + 1e-12):
+                break
+            step /= 2
+        coefficients, logits, loss = coefficients + step, trial, trial_loss
+        if decrement < 1e-13:
+            break
+    return coefficients
+
+
+def _weights(logits: Floats) -> Floats:
+    return expit(logits) * expit(-logits)
+
+
+def _solve(matrix: Floats, weights: Floats, right: Floats) -> Floats:
+    return np.linalg.lstsq((matrix.T * weights) @ matrix, right, rcond=1e-15)[0]
+
+
+@dataclass(eq=False)
+class Logit(Null):
+    """Do the scores predict treatment, given the covariates? By maximum likelihood."""
+
+    model: PropensityModel
+    scores: Floats
+    responses: Floats
+    tolerance: Floats
+
+    def moments(self, gamma: float) -> Moments:
+        logits = self._fitted_logits(self._offset(gamma))
+        score_test = self._score_test(logits)
+        if not score_test.deviate:
+            return score_test
+        wald = self._wald_test(logits)
+        return wald if wald.deviate / score_test.deviate >= _COLLAPSED_WALD else score_test
+
+    def estimating_deviate(self, gamma: float) -> float:
+        return self._score_test(self._fitted_logits(self._offset(gamma))).deviate
+
+    def for_method(self, method: str) -> Null:
+        if method == "normal":
+            return self
+        return Conditional(self.model, self.scores, self.responses, self.tolerance)
+
+    def exact_tail(self, gamma: float) -> float:
+        return self.model.network.tail(self._centered, self._chances(gamma), self._observed)
+
+    def simulated_tail(self, gamma: float, draws: int, seed: int) -> float:
+        sums = self.model.network.draw_sums(self._centered, self._chances(gamma), draws, seed)
+        slack = SUM_ERROR * np.abs(self._centered).sum()
+        return (1 + int((sums >= self._observed - slack).sum())) / (1 + draws)
+
+    def _negate(self) -> Null:
+        return replace(self, scores=-self.scores, responses=-self.responses)
+
+    @cached_property
+    def _centered(self) -> Floats:
+        return self.scores - np.median(self.scores)
+
+    @property
+    def _observed(self) -> float:
+        return float(self._centered @ self.model.treated)
+
+    def _chances(self, gamma: float) -> list[Floats]:
+        return self.model.network.transitions(self._offset(gamma))
+
+    def _offset(self, gamma: float) -> Floats:
+        if gamma == 1 or not np.ptp(self.responses):
+            return np.zeros(len(self.scores))
+        if self.model.offset == "rank":
+            ranks = average_ranks(self.responses, self.tolerance)
+            return math.log(gamma) * (ranks - ranks.mean()) / (len(ranks) - 1)
+        if self.model.offset == "linear":
+            centered = self.responses - self.responses.mean()
+            return math.log(gamma) * centered / centered.std(ddof=1)
+        # The expectation rises with a unit's offset exactly when its score is above the weighted
+        # regression on the covariates. The weights depend on the offset, so iterate.
+        logits, offset = self.model.logits, np.zeros(len(self.scores))
+        margin = 1e-9 * np.abs(self._centered).mean()
+        for _ in range(_THRESHOLD_ROUNDS):
+            residuals = self._unexplained(_weights(logits))
+            proposal = math.log(gamma) * np.sign(residuals) * (np.abs(residuals) > margin) / 2
+            if np.array_equal(proposal, offset):
+                break
+            offset, logits = proposal, self._fitted_logits(proposal)
+        return offset
+
+    def _fitted_logits(self, offset: Floats) -> Floats:
+        model = self.model
+        if not offset.any():
+            return model.logits
+        start = model.logits + offset
+        return start + model.basis @ fit_logit(model.basis, model.treated, start)
+
+    def _unexplained(self, weights: Floats) -> Floats:
+        basis, scores = self.model.basis, self._centered
+        return scores - basis @ _solve(basis, weights, basis.T @ (weights * scores))
+
+    def _score_test(self, logits: Floats) -> Moments:
+        weights, treated = _weights(logits), self.model.treated
+        residuals = self._unexplained(weights)
+        statistic, variance = float(self.scores @ treated), float(weights @ residuals**2)
+        if variance <= _NO_INFORMATION**2 * float(self._centered @ self._centered):
+            return Moments(statistic, statistic, 0.0, 0.0)
+        excess = float(residuals @ (treated - expit(logits)))
+        deviate = excess / math.sqrt(variance)
+        return Moments(statistic, statistic - excess, variance, deviate * (abs(deviate) > 1e-12))
+
+    def _wald_test(self, logits: Floats) -> Moments:
+        scale = float(np.linalg.norm(self._centered))
+        matrix = np.column_stack([self.model.basis, self._centered / scale])
+        coefficients = fit_logit(matrix, self.model.treated, logits)
+        weights = _weights(logits + matrix @ coefficients)
+        information = max(float(weights @ self._unexplained(weights) ** 2), 1e-300)
+        slope = float(coefficients[-1]) / scale
+        return Moments(slope, 0.0, 1 / information, slope * math.sqrt(information))
+
+
+class Conditional(Logit):
+    """The same question, given the covariate totals, which are sufficient for the model."""
+
+    def moments(self, gamma: float) -> Moments:
+        mean, variance = self.model.network.moments(self._centered, self._chances(gamma))
+        statistic, excess = float(self.scores @ self.model.treated), self._observed - mean
+        if variance <= (SUM_ERROR * np.abs(self._centered).sum()) ** 2:
+            return Moments(statistic, statistic, 0.0, 0.0)
+        return Moments(statistic, statistic - excess, variance, excess / math.sqrt(variance))

@@ -1,0 +1,127 @@
+"""Every treatment assignment with the observed covariate totals, as paths through a network.
+
+Layer k holds the partial totals that the first k units can reach and the rest can complete.
+"""
+
+import math
+
+import numpy as np
+
+from designkit._arrays import Booleans, Floats, Integers
+from designkit.errors import InputError
+from designkit.inference.nulls.assignments import SUM_ERROR
+from designkit.inference.nulls.exact import too_large
+from designkit.inference.nulls.lattice import common_step
+
+_MOST_NODES = 5_000_000
+_MOST_SUMS = 2_000_000
+
+
+class Network:
+    """`edges[k][z]` leads from each node of layer k to the next, or to -1, if unit k has z."""
+
+    def __init__(self, covariates: Floats, treated: Booleans) -> None:
+        codes = _encode(covariates)
+        self.order = np.argsort(codes, kind="stable")
+        codes = codes[self.order]
+        layers = _layers(codes, int(codes[treated[self.order]].sum()))
+        self.edges = [
+            np.stack([_find(after, before), _find(after, before + code)])
+            for code, before, after in zip(codes, layers, layers[1:], strict=False)
+        ]
+
+    def transitions(self, log_odds: Floats) -> list[Floats]:
+        """The chance of each edge, when units have these odds beyond what the covariates give."""
+        chances = []
+        onward = np.zeros(1)
+        for edges, tilt in zip(reversed(self.edges), log_odds[self.order][::-1], strict=True):
+            logs = np.append(onward, -np.inf)[edges] + np.array([[0.0], [tilt]])
+            onward = np.logaddexp(logs[0], logs[1])
+            chances.append(np.exp(logs - onward))
+        return chances[::-1]
+
+    def moments(self, scores: Floats, chances: list[Floats]) -> tuple[float, float]:
+        mean = variance = np.zeros(1)
+        steps = zip(self.edges, chances, scores[self.order], strict=True)
+        for edges, chance, score in reversed(list(steps)):
+            means = mean[edges] + np.array([[0.0], [score]])
+            variance = (chance * variance[edges]).sum(0) + chance.prod(0) * (
+                means[1] - means[0]
+            ) ** 2
+            mean = (chance * means).sum(0)
+        return float(mean[0]), float(variance[0])
+
+    def tail(self, scores: Floats, chances: list[Floats], observed: float) -> float:
+        resolution = SUM_ERROR * float(np.abs(scores).sum()) or 1.0
+        nodes, sums, weights = np.zeros(1, dtype=np.int64), np.zeros(1), np.ones(1)
+        for edges, chance, score in zip(self.edges, chances, scores[self.order], strict=True):
+            weights = (chance[:, nodes] * weights).ravel()
+            nodes, sums = edges[:, nodes].ravel(), np.concatenate([sums, sums + score])
+            order = np.lexsort((sums, nodes))[(nodes < 0).sum() :]
+            nodes, sums, weights = nodes[order], sums[order], weights[order]
+            differs = (np.diff(nodes) > 0) | (np.diff(sums) > resolution / len(scores))
+            firsts = np.flatnonzero(np.append(True, differs))
+            nodes, sums, weights = nodes[firsts], sums[firsts], np.add.reduceat(weights, firsts)
+            if len(nodes) > _MOST_SUMS:
+                raise too_large()
+        return float(weights[sums >= observed - resolution].sum() / weights.sum())
+
+    def draw_sums(self, scores: Floats, chances: list[Floats], draws: int, seed: int) -> Floats:
+        random = np.random.default_rng(seed)
+        nodes, sums = np.zeros(draws, dtype=np.int64), np.zeros(draws)
+        for edges, chance, score in zip(self.edges, chances, scores[self.order], strict=True):
+            treat = (random.random(draws) < chance[1, nodes]).astype(np.int64)
+            nodes = edges[treat, nodes]
+            sums += treat * score
+        return sums
+
+
+def _encode(covariates: Floats) -> Integers:
+    """One integer for each unit, such that equal sums mean equal counts and covariate totals."""
+    codes, base = np.ones(len(covariates), dtype=np.int64), len(covariates) + 1
+    for column in (covariates - covariates.min(axis=0)).T:
+        step = common_step(column)
+        if step is None or math.log2(base * (column.sum() / step + 2)) > 62:
+            raise _not_discrete()
+        digits = np.rint(column / step).astype(np.int64)
+        codes += base * digits
+        base *= int(digits.sum()) + 1
+    return codes
+
+
+def _layers(codes: Integers, target: int) -> list[Integers]:
+    # Growing from both ends to the middle lists far fewer dead ends than one pass would.
+    middle = len(codes) // 2
+    forward = _reachable(codes[:middle])
+    backward = [target - sums[::-1] for sums in _reachable(codes[middle:][::-1])]
+    layers = [*forward[:-1], np.intersect1d(forward[-1], backward[-1]), *backward[-2::-1]]
+    for unit in range(middle - 1, -1, -1):
+        after = layers[unit + 1]
+        layers[unit] = np.intersect1d(layers[unit], np.append(after, after - codes[unit]))
+    for unit in range(middle, len(codes)):
+        before = layers[unit]
+        layers[unit + 1] = np.intersect1d(layers[unit + 1], np.append(before, before + codes[unit]))
+    return layers
+
+
+def _reachable(codes: Integers) -> list[Integers]:
+    layers, nodes = [np.zeros(1, dtype=np.int64)], 0
+    for code in codes:
+        both = np.sort(np.append(layers[-1], layers[-1] + code), kind="stable")
+        layers.append(both[np.append(True, np.diff(both) > 0)])
+        nodes += len(layers[-1])
+        if nodes > _MOST_NODES:
+            raise _not_discrete()
+    return layers
+
+
+def _find(layer: Integers, totals: Integers) -> Integers:
+    places = np.minimum(np.searchsorted(layer, totals), len(layer) - 1)
+    return np.where(layer[places] == totals, places, -1)
+
+
+def _not_discrete() -> InputError:
+    return InputError(
+        "The conditional distribution given the propensity covariates can be listed only for a "
+        "small study with discrete covariates. Use method='normal', or coarsen the covariates."
+    )
