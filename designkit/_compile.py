@@ -16,3 +16,10 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """For small helpers of hot loops: pasted into the caller, so no arrays are passed."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def inner(function: Function) -> Function:
+    """For code that allocates nothing: without reference counts it runs and compiles faster."""
+    return cast(
+        Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+    )

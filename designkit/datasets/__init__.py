@@ -10,6 +10,9 @@ _HOMES = {
     "card_krueger_pairs": "published",
     "dna_adducts": "published",
     "simulated_wls": "wls",
+    "simulated_measurements": "measurement_error",
+    "simulated_misclassification": "measurement_error",
+    "simulated_diagnoses": "measurement_error",
 }
 
 

@@ -234,7 +234,7 @@ class Design(Result):
             )
             lines.append(f"Sets by treated:controls: {self._commonest_shapes()}")
         lines += [
-            f"Left out: {len(rows):,}, {why}" for why, rows in self._reasons.items() if len(rows)
+            f"Left out: {len(rows):,} ({why})" for why, rows in self._reasons.items() if len(rows)
         ]
         lines += self.notes
         if self.certificate is not None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from designkit._arrays import Booleans, Floats, Integers
+from designkit.design.memory import require_memory_for
 from designkit.design.options import as_calipers, whole_number
 from designkit.design.tie_breaking import check_id, unit_keys
 from designkit.distances.caliper import Band
@@ -15,7 +16,7 @@ from designkit.distances.geometry import Distance, Geometry, Sample
 from designkit.distances.strata import Strata, read_strata
 from designkit.errors import InputError
 from designkit.solvers.costs import Costs, Points, Rule
-from designkit.tables.columns import as_names
+from designkit.tables.columns import as_names, column
 from designkit.tables.covariates import read_category
 from designkit.tables.phrases import listing
 
@@ -37,6 +38,8 @@ class Problem:
     costs: Costs
     # Each rule in words, in the order of costs.rules.
     rule_names: tuple[str, ...]
+    # The calipers are the first rules.
+    bands: tuple[Band, ...]
     strata: Strata
     # Random numbers that break ties; order units by these, never by position.
     keys: Integers
@@ -63,13 +66,11 @@ class Problem:
         """The shared constraints in words, with what the matched pairs make of the soft ones."""
         notes = []
         if self.strata.columns:
-            names = listing(column.name for column in self.strata.columns)
+            names = listing(exact.name for exact in self.strata.columns)
             notes.append(f"Exact on {names}: {self.strata.count:,} strata")
-        for column, name in enumerate(self.rule_names):
-            rule = self.costs.rules[column]
-            steps = (
-                self.costs.left.features[left, column] - self.costs.right.features[right, column]
-            )
+        for axis, name in enumerate(self.rule_names):
+            rule = self.costs.rules[axis]
+            steps = self.costs.left.features[left, axis] - self.costs.right.features[right, axis]
             excess = np.maximum(np.maximum(rule.low - steps, steps - rule.high), 0)
             note = name[0].upper() + name[1:]
             if rule.priority or rule.jump < np.inf:
@@ -103,13 +104,14 @@ def prepare(
     if both := [name for name in exact if name in near_exact]:
         raise InputError(f"{listing(both)} is in both exact and near_exact. Keep it in one.")
     calipers = as_calipers(calipers)
-    check_id(frame, id)
+    id = check_id(frame, id)
+    require_memory_for(frame, distance._columns)
     strata = read_strata(frame, exact, "exact column")
     sample = Sample(frame, treated, id)
     costs = _costs(distance._geometry(sample), str(distance))
     names = []
-    for caliper in calipers:
-        band = caliper._band(sample)
+    bands = tuple(caliper._band(sample) for caliper in calipers)
+    for band in bands:
         costs = costs.with_rule(_caliper_rule(band), band.values, band.values)
         names.append(band.description)
     for name in near_exact:
@@ -122,10 +124,13 @@ def prepare(
         treated=treated,
         costs=costs,
         rule_names=tuple(names),
+        bands=bands,
         strata=strata,
         keys=unit_keys(sample, strata, seed),
         distance=str(distance),
-        covariates=tuple(dict.fromkeys([*used, *exact, *near_exact])),
+        covariates=tuple(
+            dict.fromkeys(column(frame, c).name for c in [*used, *exact, *near_exact])
+        ),
         id=id,
     )
 

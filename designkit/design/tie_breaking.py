@@ -11,9 +11,10 @@ from designkit.tables.columns import column, require_present
 from designkit.tables.phrases import listing, name_rows
 
 
-def check_id(frame: pd.DataFrame, id: str | None) -> None:
+def check_id(frame: pd.DataFrame, id: str | None) -> str | None:
+    """The id column's name as the data spells it."""
     if id is None:
-        return
+        return None
     values = column(frame, id, "id")
     require_present(frame, values.isna().to_numpy(), id, "id")
     if (repeated := values.duplicated(keep=False).to_numpy()).any():
@@ -21,6 +22,7 @@ def check_id(frame: pd.DataFrame, id: str | None) -> None:
             f"The id {id!r} repeats {listing(values[repeated].unique())} in "
             f"{name_rows(frame, repeated)}. Give every row an id of its own."
         )
+    return values.name
 
 
 def unit_keys(sample: Sample, strata: Strata, seed: int) -> Integers:

@@ -21,6 +21,8 @@ class Band(NamedTuple):
     high: float
     penalty: float | None
     description: str
+    # The caliper's unit of width, in the variable's own.
+    unit: float
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,7 @@ class Caliper:
             np.inf if self.side == "below" else reach,
             None if self.penalty is None else self.penalty / unit,
             self._description(unit),
+            unit,
         )
 
     def _description(self, unit: float) -> str:

@@ -1,5 +1,6 @@
 """Pricing: for each unit, the omitted pairs that would most improve the solution."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from designkit._arrays import Floats, Integers
 from designkit._compile import compiled, inlined
 from designkit.solvers.costs import Costs, Metric, Points
 from designkit.solvers.lanes import WIDTH, below, larger, load, root, splat, store, where_positive
-from designkit.solvers.threads import map_threads, spans
+from designkit.solvers.threads import map_threads
 from designkit.solvers.tree import Tree, slot_prices
 
 # Room for every child of every level above 2^32 units.
@@ -41,19 +42,23 @@ def cheapest_pairs(
     limits: Floats,
     counts: Integers,
     known: Known | None = None,
+    caps: Floats | None = None,
 ) -> Pairs:
     """For each left unit i, the counts[i] allowed pairs of least `cost - prices[j]` below limits[i].
 
     `tree` is built on `costs.right`. The pairs come grouped by left unit. Units that are
-    neighbours in space should be neighbours in order, for the sake of the cache.
+    neighbours in space should be neighbours in order, for the sake of the cache. Pairs with
+    prices[j] above caps[i] may be missed, for a caller who will find them from the other side.
     """
     if known is None:
         known = Known(np.zeros(len(limits) + 1, np.int64), np.empty(0, np.int32), 0)
     counts = np.minimum(counts, len(prices)).astype(np.int64)
-    arguments = (costs.metric, costs.left, tree, slot_prices(tree, prices), limits, counts, known)
-    parts = map_threads(
-        lambda span: _search(*arguments, *span), spans(len(limits), _QUERIES_PER_TASK)
-    )
+    if caps is None:
+        caps = np.full(len(limits), np.inf)
+    table = slot_prices(tree, prices)
+    arguments = (costs.metric, costs.left, tree, table, limits, caps, counts, known)
+    cuts = [0, *np.flatnonzero(counts)[_QUERIES_PER_TASK::_QUERIES_PER_TASK].tolist(), len(counts)]
+    parts = map_threads(lambda span: _search(*arguments, *span), list(pairwise(cuts)))
     return Pairs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
@@ -64,6 +69,7 @@ def _search(
     tree: Tree,
     prices: Floats,
     limits: Floats,
+    caps: Floats,
     counts: Integers,
     known: Known,
     first: int,
@@ -134,7 +140,7 @@ def _search(
                     charge = charge + splat(rules[rule, 3]) * excess
                 charges = charges + where_positive(excess, charge)
 
-            price = load(prices, block)
+            price = zero - larger(zero - load(prices, block), splat(-caps[query]))
             reach = larger(splat(threshold) + price - charges, zero)
             hits = below(squares, reach if metric.squared else reach * reach)
             if not hits:

@@ -49,8 +49,3 @@ def map_threads(function: Callable[[Item], Output], items: Sequence[Item]) -> li
         for future in futures:
             future.result()
     return [results[position] for position in range(len(items))]
-
-
-def spans(count: int, size: int) -> list[tuple[int, int]]:
-    """range(count) cut into pieces of at most `size`."""
-    return [(start, min(start + size, count)) for start in range(0, count, size)]

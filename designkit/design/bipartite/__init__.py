@@ -1,0 +1,1 @@
+"""What full and pair matching share."""

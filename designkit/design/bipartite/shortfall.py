@@ -1,0 +1,134 @@
+"""Explaining, from the solver's proof, why some units cannot be matched and what would work."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from designkit._arrays import Booleans, Integers
+from designkit.design.bipartite.pieces import Piece
+from designkit.design.bipartite.request import Request
+from designkit.errors import InfeasibleError
+from designkit.solvers.flow.problem import SHORTFALL
+from designkit.solvers.flow.solve import least_shortfall
+from designkit.solvers.partners import count_partners
+from designkit.tables.phrases import counted
+
+# Finding the width that would work takes some twenty solves.
+_MAX_ROWS_TO_WIDEN = 20_000
+
+
+def without_partners(request: Request, rows: Booleans) -> Booleans:
+    """Those of the given rows that have no allowed partner at all."""
+    codes, (treated, controls) = request.problem.strata.codes, request.stratum_sizes
+    alone = rows & ((treated == 0) | (controls == 0))[codes]
+    if rows.any() and request.bans:
+        for own, others in (request.rows, request.rows[::-1]):
+            own = own[rows[own]]
+            alone[own] = _partners(request, own, others) == 0
+    return alone
+
+
+def check_shortfall(
+    request: Request, pieces: list[Piece], degrees: Integers, alone: Booleans
+) -> None:
+    """Raise if the best that can be done is less than was asked."""
+    treated = request.treated
+    matched = np.count_nonzero(degrees[treated])
+    used = np.count_nonzero(degrees[~treated])
+    under = " and ".join(request.bans) or "the exact strata"
+    if not matched:
+        enough = "an allowed control" if request.min_controls == 1 else "enough allowed controls"
+        raise InfeasibleError(
+            f"No treated unit has {enough}, under {under}. {_widen(request)}".strip()
+        )
+    for name, wanted, most in (
+        ("n_pairs", request.n_pairs, matched),
+        ("n_controls", request.n_controls, used),
+    ):
+        if wanted is not None and most < wanted:
+            raise InfeasibleError(
+                f"{name}={wanted:,} cannot be met: at most {most:,} are possible under {under}. "
+                f"{_widen(request)}Otherwise lower {name} to {most:,} or less."
+            )
+    if request.drop or request.n_pairs is not None:
+        return
+    if (short := treated & (degrees < request.min_controls)).any():
+        outcome = "as many as can be"
+        if request.min_controls == 1:
+            outcome = f"the best {matched:,} of the {treated.sum():,} treated"
+        raise InfeasibleError(
+            f"Not every treated unit can be matched under {under}. "
+            f"{_crowd(request, pieces, short, alone, 0)}{_widen(request)}"
+            f"unmatched='drop' matches {outcome} and lists the rest, which changes the estimand."
+        )
+    if request.uses_every_control and (short := ~treated & (degrees == 0) & ~alone).any():
+        raise InfeasibleError(
+            f"A full match uses every control that has an allowed partner, and under {under} "
+            f"max_controls={request.max_controls} leaves no room for {short.sum():,} of them. "
+            f"{_crowd(request, pieces, short, alone & False, 1)}Raise max_controls, or use the best "
+            f"{used:,} controls with n_controls={used} or unmatched='drop'."
+        )
+
+
+def _partners(request: Request, own: Integers, others: Integers) -> Integers:
+    """Whether each of `own` has an allowed partner among `others`, of the other group."""
+    if len(own) and request.treated[own[0]]:
+        return count_partners(request.costs_between(own, others))
+    return count_partners(request.costs_between(others, own).swapped())
+
+
+def _crowd(
+    request: Request, pieces: list[Piece], short: Booleans, alone: Booleans, side: int
+) -> str:
+    """Name units of one side that have too few partners between them (Hall's condition)."""
+    problem, noun = request.problem, ("treated unit", "control")
+    text = ""
+    if (stranded := np.flatnonzero(short & alone)).size:
+        text = f"No control is allowed for {counted(len(stranded), noun[0])} ({problem.name_units(stranded)}). "
+    if not (short & ~alone).any():
+        return text
+    row = np.flatnonzero(short & ~alone)[0]
+    piece = next(piece for piece in pieces if row in piece[side])
+    proof = piece.matching.proofs[SHORTFALL]
+    duals, inside = (proof.left, proof.right), problem.strata.codes == problem.strata.codes[row]
+    own, others = (piece.treated, piece.controls)[:: 1 - 2 * side]
+    crowd = own[(duals[side] > 0.5) & inside[own] & ~alone[own]]
+    crowd = crowd[_partners(request, crowd, others[duals[1 - side] > -0.5]) == 0]
+    wanted = np.count_nonzero(_partners(request, others, crowd))
+    need = request.min_controls if side == 0 else 1
+    room = (request.max_treated, request.max_controls)[side] or np.inf
+    where = f"In the stratum {problem.strata.name(row)}, " if problem.strata.columns else ""
+    if not len(crowd) or need * len(crowd) <= room * wanted:
+        units = problem.name_units(np.flatnonzero(short & ~alone))
+        return f"{text}Too few partners are left for the {noun[side]}s with {units}. "
+    limit = f"each needs {need}" if need > 1 else f"each can take {room}"
+    return (
+        f"{text}{where}{counted(len(crowd), noun[side])} ({problem.name_units(crowd)}) can reach "
+        f"only {counted(wanted, noun[1 - side])} in all, and {limit}. "
+    )
+
+
+def _widen(request: Request) -> str:
+    """The least width, to three figures, at which a lone caliper lets the treated be matched."""
+    problem = request.problem
+    hard = [axis for axis, band in enumerate(problem.bands) if band.penalty is None]
+    if len(hard) != 1 or len(request.treated) > _MAX_ROWS_TO_WIDEN or request.drop:
+        return "Widen a caliper, or make it soft with penalty=. " * bool(hard)
+    band, flow = problem.bands[hard[0]], request.flow_problem(*request.rows)
+    if request.n_controls is None:
+        flow = replace(flow, right=replace(flow.right, low=0))
+
+    def works(width: float) -> bool:
+        rules = list(flow.costs.rules)
+        reach = width * band.unit
+        rules[hard[0]] = rules[hard[0]]._replace(
+            low=min(band.low, -reach), high=max(band.high, reach)
+        )
+        return not least_shortfall(replace(flow, costs=replace(flow.costs, rules=tuple(rules))))
+
+    low, high = min(-band.low, band.high) / band.unit, 1.01 * np.ptp(band.values) / band.unit
+    if not works(high := float(f"{high:.3g}")):
+        return "Widening the caliper would not be enough. "
+    while low < (middle := float(f"{(low + high) / 2:.3g}")) < high:
+        low, high = (low, middle) if works(middle) else (middle, high)
+    return f"A caliper width of {high:g}{' sd' * (band.unit != 1)} would be enough for that. "

@@ -1,0 +1,240 @@
+"""verify() for full and pair matches: every constraint on the sets, then the dual bounds.
+
+It starts from the design's own labels, and uses none of the solver's code.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from designkit._arrays import Floats, Integers
+from designkit.design.bipartite.pieces import Piece
+from designkit.design.bipartite.request import Request
+from designkit.design.bipartite.whole_sets import SetAside
+from designkit.design.certificate import MAX_GAP
+from designkit.errors import VerificationError
+from designkit.solvers.flow.problem import SHORTFALL, Duals
+
+if TYPE_CHECKING:
+    from designkit.design.design import Design
+
+
+def _require(condition: object, fault: str) -> None:
+    if not np.all(condition):
+        raise VerificationError(f"The design fails verification: {fault}.")
+
+
+@dataclass(frozen=True)
+class Checker:
+    request: Request
+    pieces: list[Piece]
+    set_aside: SetAside | None
+
+    def __call__(self, design: Design) -> None:
+        from designkit.solvers.audit import recomputed_costs
+
+        request = self.request
+        _require(np.array_equal(design._treated, request.treated), "the treatment has changed")  # type: ignore[arg-type]
+        treated, controls = _comparisons(request, design._labels)
+        _check_pairs(request, treated, controls)
+        degrees = np.bincount(np.r_[treated, controls], minlength=len(request.treated))
+        self._check_counts(degrees)
+        total = recomputed_costs(request.problem.costs.weighted({}), treated, controls).sum()
+        claimed = design.total_distance or 0.0
+        _require(
+            abs(total - claimed) <= 1e-9 * total,
+            f"its sets have a total distance of {total:.9g}, not {claimed:.9g}",
+        )
+        owner = self._owners(degrees)[treated]
+        order = np.argsort(owner, kind="stable")
+        shares = np.split(order, np.searchsorted(owner[order], np.arange(1, len(self.pieces))))
+        bound = sum(
+            _PieceCheck(request, piece, treated[share], controls[share], degrees).lower_bound()
+            for piece, share in zip(self.pieces, shares, strict=True)
+        )
+        _require(
+            total - bound <= MAX_GAP * total,
+            f"its total distance is {total:.9g}, but the dual prices prove only {bound:.9g}",
+        )
+        _require(
+            design.certificate and design.certificate.lower_bound <= bound + MAX_GAP * total,
+            f"the dual prices prove {bound:.9g}, which is less than the certificate states",
+        )
+
+    def _check_counts(self, degrees: Integers) -> None:
+        request = self.request
+        matched, is_treated = degrees > 0, request.treated
+        if request.n_pairs is not None:
+            _require(matched[is_treated].sum() == request.n_pairs, "it does not have n_pairs pairs")
+        elif not request.drop:
+            _require(matched[is_treated], "a treated unit is not matched")
+        if request.n_controls is not None:
+            used, least = (
+                matched[~is_treated].sum(),
+                matched[is_treated].sum() * request.min_controls,
+            )
+            _require(
+                request.n_controls <= used <= max(request.n_controls, least),
+                "it does not use n_controls controls",
+            )
+        if request.uses_every_control and not request.drop:
+            idle = np.flatnonzero(~matched & ~is_treated)
+            partners = _count_partners(request, request.rows[0], idle)
+            _require(partners == 0, "a control that has an allowed partner is not matched")
+        if self.set_aside is not None:
+            rows = np.flatnonzero(self.set_aside.too_few)
+            _require(
+                _count_partners(request, rows, request.rows[1]) < request.min_controls,
+                "a treated unit was set aside although it has enough allowed controls",
+            )
+
+    def _owners(self, degrees: Integers) -> Integers:
+        """Each row's piece, having checked that the pieces are whole strata and cover the rows."""
+        request, owner = self.request, np.full(len(degrees), -1)
+        for number, piece in enumerate(self.pieces):
+            owner[piece.treated] = owner[piece.controls] = number
+        aside = np.zeros(len(owner), dtype=bool)
+        if self.set_aside is not None:
+            aside = self.set_aside.too_few | self.set_aside.not_chosen
+        codes = request.problem.strata.codes[~aside]
+        by_stratum = np.zeros(request.problem.strata.count, dtype=int)
+        by_stratum[codes] = owner[~aside]
+        _require(degrees[aside] == 0, "a unit that was set aside is matched")
+        _require(
+            (owner[~aside] >= 0) & (by_stratum[codes] == owner[~aside]), "its proof omits pairs"
+        )
+        _require(len(self.pieces) == 1 or not request.couples_strata, "its proof splits the strata")
+        return owner
+
+
+def _count_partners(request: Request, treated: Integers, controls: Integers) -> Floats:
+    from designkit.solvers.audit import underpricing
+
+    costs = request.costs_between(treated, controls).weighted({}, with_distance=False)
+    return -underpricing(costs, np.ones(len(treated)), np.zeros(len(controls)))
+
+
+def _comparisons(request: Request, labels: Integers) -> tuple[Integers, Integers]:
+    """The rows of every treated-control pair within a set, having checked the sets' shapes."""
+    is_treated, size = request.treated, labels.max() + 1
+    n_treated, n_controls = (np.bincount(labels[g], None, size) for g in (is_treated, ~is_treated))
+    _require(
+        np.minimum(n_treated, n_controls)[1:] == 1,
+        "a set has neither one treated unit nor one control",
+    )
+    _require(n_controls[1:] >= request.min_controls, "a set has too few controls")
+    _require(n_controls[1:] <= (request.max_controls or np.inf), "a set has too many controls")
+    _require(n_treated[1:] <= (request.max_treated or np.inf), "a set has too many treated units")
+    rows = np.flatnonzero(labels)
+    is_centre = is_treated[rows] == (n_treated == 1)[labels[rows]]
+    centres = np.zeros(size, dtype=np.int64)
+    centres[labels[rows[is_centre]]] = rows[is_centre]
+    tips = rows[~is_centre]
+    partners = centres[labels[tips]]
+    return np.where(is_treated[tips], tips, partners), np.where(is_treated[tips], partners, tips)
+
+
+def _check_pairs(request: Request, treated: Integers, controls: Integers) -> None:
+    problem = request.problem
+    for column in problem.strata.columns:
+        same = column.codes[treated] == column.codes[controls]
+        _require(same, f"a set mixes levels of {column.name!r}")
+    for band in problem.bands:
+        if band.penalty is None:
+            steps = band.values[treated] - band.values[controls]
+            _require(
+                (band.low <= steps) & (steps <= band.high), f"a pair breaks the {band.description}"
+            )
+    if problem.costs.matrix is not None:
+        entries = problem.costs.left.offsets[treated] + problem.costs.right.offsets[controls]
+        _require(problem.costs.matrix.reshape(-1)[entries] < np.inf, "a set holds a forbidden pair")
+
+
+@dataclass(frozen=True)
+class _PieceCheck:
+    request: Request
+    piece: Piece
+    treated: Integers
+    controls: Integers
+    degrees: Integers
+
+    def lower_bound(self) -> float:
+        """On the distance of every design that meets the priorities as well as this one.
+
+        Each priority is first shown to be met as well as it can be, given those before it.
+        """
+        matching, values = self.piece.matching, self._priority_values()
+        for position, name in enumerate(values):
+            if not values[name]:
+                continue
+            proof = matching.proofs.get(name)
+            _require(proof is not None, f"it has {values[name]:g} {name} without proof of need")
+            assert proof is not None
+            _require(
+                not proof.with_distance and set(proof.weights) == set(list(values)[: position + 1]),
+                f"its proof for {name} is for another problem",
+            )
+            # The value is a whole number, so a bound within 1 of it settles it.
+            excess = -self._bound_less_priorities(proof, values) / proof.weights[name]
+            _require(excess < 0.999, f"it is not proved to have the least {name}")
+        return max(self._bound_less_priorities(matching.duals, values), 0.0)
+
+    def _priority_values(self) -> dict[str, float]:
+        from designkit.solvers.audit import recomputed_costs
+
+        request, piece = self.request, self.piece
+        lacking = np.maximum(request.min_controls - self.degrees[piece.treated], 0).sum()
+        idle = np.count_nonzero(self.degrees[piece.controls] == 0) * (request.kind == "full")
+        values = {
+            SHORTFALL: float(
+                lacking * (request.n_pairs is None) + idle * request.uses_every_control
+            )
+        }
+        for name in request.problem.priorities:
+            counting = request.problem.costs.weighted({name: 1.0}, with_distance=False)
+            values[name] = recomputed_costs(counting, self.treated, self.controls).sum()
+        for name, level in request.balance:
+            counts = [
+                np.bincount(level.codes[r], None, level.count)
+                for r in (self.treated, self.controls)
+            ]
+            values[name] = np.abs(counts[0] - counts[1]).sum() / 2
+        return values
+
+    def _bound_less_priorities(self, duals: Duals, values: dict[str, float]) -> float:
+        """The Lagrangian bound on distance plus weighted priorities, less this design's priorities."""
+        from designkit.solvers.audit import underpricing
+
+        request, (treated, controls, _) = self.request, self.piece
+        weights, low = duals.weights, request.min_controls
+        _require([w >= 0 for w in (*weights.values(), duals.spare)], "a weight is negative")
+        costs = request.costs_between(treated, controls)
+        costs = costs.weighted(weights, with_distance=duals.with_distance)
+        bound = underpricing(costs, duals.left, duals.right).sum()
+
+        # A category's price is charged to each control used, and credited for each one called for.
+        charges = np.zeros(len(request.treated) if request.balance else 0)
+        for (name, level), prices in zip(request.nested_balance, duals.categories, strict=False):
+            _require((prices >= 0) & (prices <= weights.get(name, 0)), "a category is overpriced")
+            charges += np.append(prices, np.zeros(level.count))[level.codes]
+        own = duals.left - (charges[treated] if request.balance else 0)
+        other = duals.right + (charges[controls] if request.balance else 0)
+
+        treated_lack = control_lack = weights[SHORTFALL]
+        if request.n_pairs is not None:
+            treated_lack = duals.spare if request.n_pairs < len(treated) else treated_lack
+            bound -= treated_lack * (len(treated) - request.n_pairs)
+        if request.n_controls is not None:
+            control_lack = duals.spare if request.n_controls < len(controls) else control_lack
+            bound -= control_lack * (len(controls) - request.n_controls)
+        if request.kind == "pair":
+            control_lack = 0.0
+        most_controls = min(request.max_controls or np.inf, max(len(controls), low))
+        most_treated = min(request.max_treated or np.inf, max(len(treated), 1))
+        bound += np.minimum(np.minimum(own, treated_lack) * low, own * most_controls).sum()
+        bound += np.minimum(np.minimum(other, control_lack), other * most_treated).sum()
+        _require(not np.isnan(bound), "a dual price is not a number")
+        return float(bound - sum(weight * values[name] for name, weight in weights.items()))

@@ -1,0 +1,1 @@
+"""Bipartite matching as minimum-cost flow."""

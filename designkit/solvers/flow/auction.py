@@ -1,0 +1,88 @@
+"""Push and relabel, bidding as in an auction: nearly optimal prices, where paths would be long.
+
+The result is optimal up to `slack` on each arc (Bertsekas 1988; Goldberg and Tarjan 1990).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from designkit._arrays import Floats, Integers
+from designkit._compile import inner
+from designkit.solvers.flow.residual import Residual, send
+
+_WORK_PER_CALL = 50_000_000
+# A node with more entries than this remembers where it last found one to push along.
+_HUB = 96
+
+
+def settle_roughly(
+    graph: Residual, prices: Floats, excess: Integers, slack: float, tick: Callable[[], None]
+) -> None:
+    """Bid until no excess is left, and then no deficit."""
+    queue = np.empty(len(prices), np.int32)
+    for sign, view in (
+        (1, graph),
+        (-1, graph._replace(outward=graph.inward, inward=graph.outward)),
+    ):
+        active = np.flatnonzero(sign * excess[:-1] > 0)
+        queue[: len(active)] = active
+        cursor = graph.start[:-1].copy()
+        first, count = 0, len(active)
+        while count:
+            first, count = _bid(view, prices, excess, sign, slack, queue, first, count, cursor)
+            tick()
+
+
+@inner
+def _bid(
+    graph: Residual,
+    prices: Floats,
+    excess: Integers,
+    sign: int,
+    slack: float,
+    queue: Integers,
+    first: int,
+    count: int,
+    cursor: Integers,
+) -> tuple[int, int]:
+    start, neighbour, cost, ahead, behind, twin = graph
+    ground, work = len(prices) - 1, 0
+    while count and work < _WORK_PER_CALL:
+        node = queue[first]
+        begin, end = start[node], start[node + 1]
+        chosen = -1
+        if end - begin > _HUB:
+            for entry in range(cursor[node], end):
+                if (
+                    ahead[entry]
+                    and sign * (cost[entry] + prices[neighbour[entry]] - prices[node]) < 0
+                ):
+                    chosen = entry
+                    break
+            cursor[node] = max(chosen, begin)
+        if chosen < 0:
+            best = second = np.inf
+            for index in range(np.uint64(begin), np.uint64(end)):
+                if ahead[index]:
+                    value = sign * (cost[index] + prices[np.uint32(neighbour[index])])
+                    second = min(second, max(best, value))
+                    if value < best:
+                        best, chosen = value, np.int64(index)
+            work += end - begin
+            # Once the best arc is full, the price may rise to that of the second best.
+            fills = ahead[chosen] <= sign * excess[node] and second < np.inf
+            prices[node] = sign * ((second if fills else best) + slack)
+        other = neighbour[chosen]
+        amount = min(sign * excess[node], ahead[chosen])
+        send(ahead, behind, chosen, twin[chosen], amount)
+        excess[node] -= sign * amount
+        excess[other] += sign * amount
+        if other != ground and 0 < sign * excess[other] <= amount:
+            last = first + count
+            queue[last if last < len(queue) else last - len(queue)] = other
+            count += 1
+        if excess[node] == 0:
+            first = first + 1 if first + 1 < len(queue) else 0
+            count -= 1
+    return first, count

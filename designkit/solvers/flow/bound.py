@@ -1,0 +1,37 @@
+"""The lower bound that a set of duals gives."""
+
+import numpy as np
+
+from designkit._arrays import Floats
+from designkit.solvers.flow.problem import SHORTFALL, Duals, FlowProblem
+
+# Duals are lowered by this share of the mean cost, and by this share of their own size. That
+# costs the bound little, and leaves no tied pair looking underpriced through rounding.
+_SHARE_OF_COST = 2e-9
+_SHARE_OF_DUAL = 2e-14
+
+
+def safely_lower(duals: Floats, mean_cost: float) -> Floats:
+    """Duals a shade lower. Zero stays zero: a unit with many partners would multiply the loss."""
+    shade = _SHARE_OF_COST * mean_cost + _SHARE_OF_DUAL * np.abs(duals)
+    return np.where(np.abs(duals) <= shade, 0.0, duals - shade)
+
+
+def dual_bound(problem: FlowProblem, duals: Duals) -> float:
+    """The Lagrangian's terms for units, spares and categories; underpriced pairs lower it further."""
+    bound = 0.0
+    charges = [np.zeros(len(problem.left)), np.zeros(len(problem.right))]
+    for level, prices in enumerate(duals.categories):
+        bound -= prices @ problem.targets(level)
+        charges[0] += prices[problem.left.categories[:, level]]
+        charges[1] += prices[problem.right.categories[:, level]]
+    for side, price, lack in (
+        (problem.left, duals.left, duals.weights[SHORTFALL] + charges[0]),
+        (problem.right, duals.right + charges[1], duals.weights[SHORTFALL]),
+    ):
+        if side.spare:
+            lack = np.minimum(lack, duals.spare)
+            bound -= duals.spare * side.spare * side.low
+        least = np.minimum(np.minimum(price, lack) * side.low, price * side.high)
+        bound += (least * side.counts).sum()
+    return float(bound)

@@ -1,0 +1,133 @@
+"""Which pairs to bring into the network next, with as few tree searches as will prove the rest."""
+
+from functools import cached_property
+
+import numpy as np
+
+from designkit._arrays import Booleans, Floats, Integers
+from designkit.solvers.flow.problem import FlowProblem
+from designkit.solvers.flow.residual import Residual
+from designkit.solvers.pricing import Known, Pairs, cheapest_pairs
+from designkit.solvers.tree import Tree, build_tree
+
+_FIRST_NEIGHBOURS = 6
+_FIRST_NEIGHBOURS_OF_RIGHT = 3
+_LATER_NEIGHBOURS = 6
+# Searching from the changed nodes alone pays while they are fewer than this share.
+_FEW_CHANGES = 0.5
+
+
+def all_pairs(problem: FlowProblem) -> Pairs:
+    """Every allowed pair within strata. Each side must be sorted by stratum."""
+    first = np.searchsorted(problem.right.strata, problem.left.strata)
+    sizes = np.searchsorted(problem.right.strata, problem.left.strata, side="right") - first
+    left = np.repeat(np.arange(len(sizes)), sizes)
+    right = np.arange(len(left)) + np.repeat(first - (np.cumsum(sizes) - sizes), sizes)
+    cost = problem.costs.of_pairs(left, right)
+    allowed = cost < np.inf
+    return Pairs(left[allowed], right[allowed], cost[allowed])
+
+
+class Candidates:
+    """Finds omitted pairs. Arrays over nodes hold the left side, then the right.
+
+    Each side must be in spatial order, and strata must be a rule of the costs.
+    """
+
+    def __init__(self, problem: FlowProblem) -> None:
+        left, right = problem.left, problem.right
+        self._costs = problem.costs
+        self._sides = (slice(0, len(left)), slice(len(left), None))
+        self._two_sided = right.low > 0
+        # A node that needs many partners needs as many more candidates.
+        needs = [
+            side.counts * max(side.low, 1) / other.counts.mean()
+            for side, other in ((left, right), (right, left))
+        ]
+        self._extra = np.maximum(1.5 * (np.concatenate(needs) - 1), 0).astype(np.int64)
+        # Every pair that costs less than a node's radius is in the network.
+        self._radius = np.zeros(len(self._extra))
+        # No omitted pair costs less than the sum of these duals.
+        self._cleared = np.full(len(self._extra), -np.inf)
+
+    @cached_property
+    def _right_tree(self) -> Tree:
+        return build_tree(self._costs.right, (), np.arange(len(self._costs.right.offsets)))
+
+    @cached_property
+    def _left_tree(self) -> Tree:
+        return build_tree(self._costs.left, (), np.arange(len(self._costs.left.offsets)))
+
+    def nearest(self) -> Pairs:
+        """The cheapest few pairs of each node that needs partners."""
+        left, right = self._sides
+        counts = self._extra + _FIRST_NEIGHBOURS
+        counts[right] = self._two_sided * (self._extra[right] + _FIRST_NEIGHBOURS_OF_RIGHT)
+        everything = np.full(len(counts), np.inf)
+        pairs, nodes, costs = self._search(np.zeros(len(counts)), everything, counts, None, None)
+        np.maximum.at(self._radius, nodes, costs)
+        self._radius[np.bincount(nodes, minlength=len(counts)) < counts] = np.inf
+        return pairs
+
+    def underpriced(self, duals: Floats, margins: Floats, graph: Residual) -> Pairs:
+        """Omitted pairs that cost less than their duals plus a margin.
+
+        If any omitted pair costs less than its duals alone, the answer includes such a pair.
+        """
+        left, right = self._sides
+        changed = (duals > self._cleared) | (margins > 0)
+        searching: Booleans = np.ones(len(duals), dtype=bool)
+        searching[right] = self._two_sided
+        caps = None
+        if changed.sum() < _FEW_CHANGES * searching.sum():
+            searching = changed
+        elif self._two_sided:
+            # Each pair is left to the end with the larger dual, which keeps searches short.
+            caps = duals
+        partner = np.empty(len(duals))
+        partner[left], partner[right] = duals[right].max(), duals[left].max()
+        reach = duals + margins + (partner if caps is None else np.minimum(partner, caps))
+        counts = (searching & (reach > self._radius)) * (self._extra + _LATER_NEIGHBOURS)
+        pairs, nodes, _ = self._search(duals, duals + margins, counts, graph, caps)
+        cut_short = (counts > 0) & (np.bincount(nodes, minlength=len(counts)) == counts)
+        self._cleared = np.where(cut_short, -np.inf, duals)
+        return pairs
+
+    def _search(
+        self,
+        duals: Floats,
+        limits: Floats,
+        counts: Integers,
+        graph: Residual | None,
+        caps: Floats | None,
+    ) -> tuple[Pairs, Integers, Floats]:
+        """The distinct pairs found; and for every find, the node that searched and the cost."""
+        left, right = self._sides
+        n_left = left.stop
+
+        def from_side(side: slice, other: slice, tree: Tree) -> Pairs:
+            known = graph and Known(graph.start[side.start :], graph.neighbour, other.start)
+            costs = self._costs if side is left else self._costs.swapped()
+            own_caps = None if caps is None else caps[side]
+            return cheapest_pairs(
+                costs, tree, duals[other], limits[side], counts[side], known, own_caps
+            )
+
+        first = from_side(left, right, self._right_tree)
+        if not counts[right].any():
+            return first, first.left, first.cost
+        second = from_side(right, left, self._left_tree)
+        turned = Pairs(second.right, second.left, second.cost)
+        return (
+            merge_pairs(first, turned),
+            np.r_[first.left, second.left + n_left],
+            np.r_[first.cost, second.cost],
+        )
+
+
+def merge_pairs(first: Pairs, second: Pairs) -> Pairs:
+    """The first pairs, and those of the second that are not among them."""
+    seen, keys = ((pairs.left.astype(np.int64) << 32) + pairs.right for pairs in (first, second))
+    seen = np.append(np.sort(seen), np.iinfo(np.int64).max)
+    fresh = np.flatnonzero(seen[np.searchsorted(seen, keys)] != keys)
+    return Pairs(*(np.concatenate([a, b[fresh]]) for a, b in zip(first, second, strict=True)))

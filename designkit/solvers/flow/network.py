@@ -1,0 +1,192 @@
+"""The flow network of a matching problem, over the pairs chosen so far.
+
+Nodes are the left side, the right side, any hubs, and last the ground. A left node supplies the
+partners that it must have and a right node demands them; further partners come from, or go to,
+the ground. A partner that cannot be found goes by a shortfall arc, at that priority's weight.
+"""
+
+import numpy as np
+
+from designkit._arrays import Booleans, Floats, Integers
+from designkit._compile import inner
+from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Side
+from designkit.solvers.flow.residual import Arcs
+from designkit.solvers.pricing import Pairs
+
+_MAX_CAPACITY = 2**30
+# Noise on a unit with very many partners would add up to a visible gap.
+_MAX_NOISY_PARTNERS = 100
+
+
+def usage_noise(side: Side, size: float) -> Floats:
+    """A tiny cost on using each node, which picks one of several optima at random."""
+    return side.noise * (size if side.high <= _MAX_NOISY_PARTNERS else 0.0)
+
+
+class Network:
+    """Arcs, flows and prices. Ceiling arcs come first, then the other fixed arcs, then pairs.
+
+    A ceiling arc joins a node that needs partners to the ground. It stops that node's price from
+    running away while its pairs are too few, and must be empty in the end.
+    """
+
+    def __init__(self, problem: FlowProblem, weights: dict[str, float], noise: float) -> None:
+        left, right = problem.left, problem.right
+        self.problem, self.weights = problem, weights
+        self.n_left, self.n_units = len(left), len(left) + len(right)
+        targets = [problem.targets(level) for level in range(len(problem.balance_levels))]
+        self._hub = self.n_units
+        self._category_start = self._hub + 1 + np.cumsum([0, *map(len, targets)])
+        self._ground = int(self._category_start[-1])
+        self.prices = np.zeros(self._ground + 1)
+        self.supply = np.zeros(self._ground + 1, np.int64)
+        self.supply[: self.n_units] = np.r_[left.low * left.counts, -right.low * right.counts]
+        self.needy = np.flatnonzero(self.supply)
+        self.counts = np.r_[left.counts, right.counts]
+
+        self._parts: list[Arcs] = []
+        for first, side, sign in ((0, left, 1), (self.n_left, right, -1)):
+            if side.low:
+                self._join(
+                    first + np.arange(len(side)), self._ground, sign, side.counts * side.low, np.inf
+                )
+        self._add_unit_arcs(0, left, 1, noise)
+        self._add_unit_arcs(self.n_left, right, -1, noise)
+        self._add_balance_arcs(targets)
+        self.arcs = _concatenate(self._parts)
+        self.n_fixed = len(self.arcs.tail)
+        self._parts.clear()
+
+    def _join(
+        self,
+        node: Integers,
+        other: Integers | int,
+        sign: int,
+        capacity: Integers,
+        cost: Floats | float,
+    ) -> None:
+        """Arcs from `node` to `other`, or the other way if `sign` is negative."""
+        tail, head = (
+            np.broadcast_to(end, len(node)).astype(np.int32) for end in (node, other)[::sign]
+        )
+        capacity = np.minimum(capacity, _MAX_CAPACITY).astype(np.int32)
+        costs = np.broadcast_to(cost, len(node)).astype(float)
+        self._parts.append(Arcs(tail, head, capacity, costs, np.zeros(len(node), np.int32)))
+
+    def _add_unit_arcs(self, first: int, side: Side, sign: int, noise: float) -> None:
+        nodes, costs = first + np.arange(len(side)), usage_noise(side, noise)
+        # A left unit that goes unmatched stands in for the partner of its category.
+        outlet: Integers | int = self._ground
+        if self.problem.balance_levels:
+            outlet = self._category_start[-2] + side.categories[:, -1]
+        if side.high > side.low:
+            self._join(nodes, outlet, -sign, side.counts * (side.high - side.low), costs)
+        if side.low:
+            self._join(nodes, outlet, sign, side.counts * side.low, self.weights[SHORTFALL] - costs)
+        if side.spare:
+            self._join(nodes, self._hub, sign, side.counts * side.low, noise - costs)
+            self._join(
+                np.array([self._hub]), self._ground, sign, np.array([side.spare * side.low]), 0
+            )
+
+    def _add_balance_arcs(self, targets: list[Integers]) -> None:
+        categories = np.vstack([self.problem.left.categories, self.problem.right.categories])
+        for level, name in enumerate(self.problem.balance_levels):
+            nodes = self._category_start[level] + np.arange(len(targets[level]))
+            self._join(nodes, self._parents(categories, level), 1, targets[level], 0.0)
+            # Nothing can overflow by more than there is, and an arc that is never full is simpler.
+            room = np.full(len(nodes), targets[level].sum() + 1)
+            self._join(
+                nodes, self._parents(categories, level), 1, room, self.weights.get(name, 0.0)
+            )
+
+    def _parents(self, categories: Integers, level: int) -> Integers:
+        parents = np.full(np.diff(self._category_start)[level], self._ground)
+        if level:
+            parents[categories[:, level]] = (
+                self._category_start[level - 1] + categories[:, level - 1]
+            )
+        return parents
+
+    @property
+    def ceilings(self) -> Floats:
+        """A view of the ceiling arcs' costs, one for each needy node."""
+        return self.arcs.cost[: len(self.needy)]
+
+    @property
+    def parked(self) -> Booleans:
+        """The needy nodes that use their ceiling arc."""
+        return self.arcs.flow[: len(self.needy)] > 0
+
+    @property
+    def pairs(self) -> Arcs:
+        return Arcs(*(column[self.n_fixed :] for column in self.arcs))
+
+    def unit_duals(self) -> Floats:
+        """A pair is underpriced if it costs less than the sum of its two nodes' duals."""
+        return np.concatenate(
+            [self.prices[: self.n_left], -self.prices[self.n_left : self.n_units]]
+        )
+
+    def cheapest_costs(self) -> Floats:
+        """Each node's cheapest pair in the network; infinite if it has none."""
+        cheapest, pairs = np.full(self.n_units, np.inf), self.pairs
+        np.minimum.at(cheapest, pairs.tail, pairs.cost)
+        np.minimum.at(cheapest, pairs.head, pairs.cost)
+        return cheapest
+
+    def guess_prices(self, cheapest: Floats) -> None:
+        """Start a spare unit's price where about the right number would choose to be spare."""
+        for side, nodes, sign in (
+            (self.problem.left, slice(0, self.n_left), 1),
+            (self.problem.right, slice(self.n_left, None), -1),
+        ):
+            if side.spare:
+                costs = np.sort(np.repeat(cheapest[nodes], side.counts))
+                self.prices[self._hub] = sign * min(costs[-side.spare - 1], self.weights[SHORTFALL])
+
+    def add_pairs(self, pairs: Pairs, slack: float = 0.0) -> None:
+        """Add pairs, and lower prices so that none is underpriced by more than `slack`."""
+        tail, head = pairs.left.astype(np.int32), (pairs.right + self.n_left).astype(np.int32)
+        capacity = np.minimum(self.counts[tail] * self.counts[head], _MAX_CAPACITY).astype(np.int32)
+        _lower_prices(tail, head, pairs.cost, self.prices, slack)
+        added = Arcs(tail, head, capacity, pairs.cost, np.zeros_like(tail))
+        self.arcs = _concatenate([self.arcs, added])
+
+    def edges(self) -> Edges:
+        pairs = self.pairs
+        used = np.flatnonzero(pairs.flow)
+        columns = (pairs.tail[used], pairs.head[used] - self.n_left, pairs.flow[used])
+        return Edges(*(column.astype(np.int64) for column in columns))
+
+    def duals(self, unit_duals: Floats, with_distance: bool) -> Duals:
+        """All the duals, given those of the units."""
+        categories = np.vstack([self.problem.left.categories, self.problem.right.categories])
+        category_prices = []
+        for level, name in enumerate(self.problem.balance_levels):
+            own = self.prices[self._category_start[level] : self._category_start[level + 1]]
+            rise = own - self.prices[self._parents(categories, level)]
+            category_prices.append(np.clip(rise, 0, self.weights.get(name, 0.0)))
+        spare = self.prices[self._hub] * (1 if self.problem.left.spare else -1)
+        left, right = unit_duals[: self.n_left], unit_duals[self.n_left :]
+        return Duals(
+            self.weights, with_distance, left, right, max(spare, 0), tuple(category_prices)
+        )
+
+
+def _concatenate(parts: list[Arcs]) -> Arcs:
+    return Arcs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+@inner
+def _lower_prices(
+    tail: Integers, head: Integers, cost: Floats, prices: Floats, slack: float
+) -> None:
+    """Of an underpriced pair's two units, the one with the larger dual gives way."""
+    for arc in range(len(tail)):
+        a, b = tail[arc], head[arc]
+        if cost[arc] - prices[a] + prices[b] < -slack:
+            if prices[a] >= -prices[b]:
+                prices[a] = cost[arc] + prices[b]
+            else:
+                prices[b] = prices[a] - cost[arc]

@@ -1,0 +1,109 @@
+"""Exact priorities: each is met as well as it can be before the next, and the cost comes last.
+
+Weights that are large enough for any problem would drown the costs in rounding. So moderate
+weights are tried, and then tested: if a priority is not met in full, the problem is solved again
+without costs, which either proves that it can be met no better or shows that a weight must rise.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from designkit._arrays import Floats
+from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Solution
+from designkit.solvers.flow.rounds import Report, solve_weighted
+
+_FIRST_RATIO = 4.0
+_RAISE = 16.0
+_SAMPLED_PAIRS = 257
+
+
+def priority_values(problem: FlowProblem, edges: Edges) -> dict[str, int]:
+    """How far these pairs fall short on each priority."""
+    left, right = problem.left, problem.right
+    degrees = [
+        np.bincount(ends, edges.flow, len(s)) for ends, s in zip(edges, (left, right), strict=False)
+    ]
+    lacking = [
+        np.maximum(s.low * s.counts - d, 0) for s, d in zip((left, right), degrees, strict=True)
+    ]
+    values = {
+        SHORTFALL: sum(
+            max(lack.sum() - side.spare * side.low, 0)
+            for lack, side in zip(lacking, (left, right), strict=True)
+        )
+    }
+    for level, name in enumerate(problem.balance_levels):
+        targets = problem.targets(level)
+        used = np.bincount(right.categories[:, level], degrees[1], len(targets))
+        waived = np.bincount(left.categories[:, level], lacking[0], len(targets))
+        values[name] = np.maximum(used + waived - targets, 0).sum()
+    for name in problem.priorities:
+        if name not in values:
+            counting = problem.costs.weighted({name: 1.0}, with_distance=False)
+            values[name] = counting.of_pairs(edges.left, edges.right) @ edges.flow
+    return {name: round(values[name]) for name in problem.priorities}
+
+
+def solve_priorities_only(
+    problem: FlowProblem, weights: dict[str, float], report: Report, dense: bool, hint: Edges | None
+) -> Solution:
+    """Minimise the weighted priorities alone."""
+    counting = replace(problem, costs=problem.costs.weighted(weights, with_distance=False))
+    return solve_weighted(counting, weights, report, dense=dense, hint=hint)
+
+
+def solve_in_order(
+    problem: FlowProblem, report: Report, *, dense: bool, noisy: bool, hint: Edges | None = None
+) -> Solution:
+    """The best pairs, with a proof for each priority that they do not meet in full."""
+    names = problem.priorities
+    # Each priority's weight is its ratio times the weight of the next.
+    ratios = np.full(len(names), _FIRST_RATIO)
+    unit = _ordinary_cost(problem)
+    rounds = 0
+    while True:
+        weights = _weights(names, ratios, unit)
+        weighted = replace(problem, costs=problem.costs.weighted(weights))
+        solution = solve_weighted(weighted, weights, report, dense=dense, noisy=noisy, hint=hint)
+        rounds += solution.rounds
+        hint = solution.edges
+        outcome = _prove(problem, solution.edges, ratios, report, dense)
+        if isinstance(outcome, dict):
+            return replace(solution, proofs=outcome, rounds=rounds)
+        ratios[outcome] *= _RAISE
+
+
+def _weights(names: tuple[str, ...], ratios: Floats, unit: float) -> dict[str, float]:
+    return dict(zip(names, (unit * np.cumprod(ratios[::-1])[::-1]).tolist(), strict=True))
+
+
+def _prove(
+    problem: FlowProblem, edges: Edges, ratios: Floats, report: Report, dense: bool
+) -> dict[str, Duals] | int:
+    """The proofs; or else the position of a priority whose weight is too small."""
+    values = priority_values(problem, edges)
+    proofs = {}
+    for position, name in enumerate(problem.priorities):
+        if not values[name]:
+            continue
+        so_far = problem.priorities[: position + 1]
+        weights = _weights(so_far, ratios[: position + 1], 1 / ratios[position])
+        best = solve_priorities_only(problem, weights, report, dense, edges)
+        rival = priority_values(problem, best.edges)
+        if sum(weights[other] * (values[other] - rival[other]) for other in so_far) > 0:
+            return next(k for k, other in enumerate(so_far) if rival[other] != values[other])
+        proofs[name] = best.duals
+    return proofs
+
+
+def _ordinary_cost(problem: FlowProblem) -> float:
+    """The cost of two units taken at random, as a yardstick for the first weights."""
+    if not len(problem.left) or not len(problem.right):
+        return 1.0
+    draws = np.arange(_SAMPLED_PAIRS) * 2_654_435_761
+    left, right = draws % len(problem.left), (draws >> 7) % len(problem.right)
+    rules = tuple(rule._replace(jump=0.0) for rule in problem.costs.rules)
+    costs = replace(problem.costs, rules=rules).of_pairs(left, right)
+    costs = costs[(costs > 0) & (costs < np.inf)]
+    return float(np.median(costs)) if len(costs) else 1.0

@@ -1,0 +1,151 @@
+"""Solve and price: solve on some pairs, add those that the duals call for, and repeat."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from designkit._arrays import Floats
+from designkit.solvers.flow.auction import settle_roughly
+from designkit.solvers.flow.bound import dual_bound, safely_lower
+from designkit.solvers.flow.candidates import Candidates, all_pairs, merge_pairs
+from designkit.solvers.flow.network import Network
+from designkit.solvers.flow.problem import Edges, FlowProblem, Solution
+from designkit.solvers.flow.residual import Residual, build_residual
+from designkit.solvers.flow.shortest_paths import settle_exactly
+from designkit.solvers.pricing import Pairs
+
+Report = Callable[[str], None]
+
+# The size of the tie-breaking noise, relative to a typical pair's cost.
+NOISE = 1e-10
+# Shortest paths give way to bidding after scanning the graph this many times in one round.
+_PATIENCE = 60
+# Bidding starts with this share of the ceilings' step as its slack, which then shrinks by
+# _SLACK_DECAY a round until it has fallen to _LAST_SLACK of a typical cost.
+_FIRST_SLACK = 0.1
+_SLACK_DECAY = 0.2
+_LAST_SLACK = 2e-3
+# A pair is also added if it would be underpriced after this share of its node's latest move.
+_ANTICIPATION = 0.1
+
+
+def solve_weighted(
+    problem: FlowProblem,
+    weights: dict[str, float],
+    report: Report,
+    *,
+    dense: bool,
+    noisy: bool = True,
+    hint: Edges | None = None,
+) -> Solution:
+    """Minimise the cost plus each priority times its weight. `hint` holds pairs worth trying."""
+    costs = problem.costs
+    candidates = None if dense else Candidates(problem)
+    pairs = candidates.nearest() if candidates else all_pairs(problem)
+    if candidates and hint is not None:
+        hinted = Pairs(hint.left, hint.right, costs.of_pairs(hint.left, hint.right))
+        pairs = merge_pairs(pairs, Pairs(*(c[hinted.cost < np.inf] for c in hinted)))
+    typical = _typical_cost(problem, pairs) if costs.with_distance else 1.0
+    network = Network(problem, weights, NOISE * typical * (noisy and costs.with_distance))
+    network.add_pairs(pairs)
+    search = _Search(network, typical, report)
+    del pairs
+    if candidates is None:
+        search.settle(np.inf)
+    else:
+        search.run(candidates)
+    return search.solution()
+
+
+def _typical_cost(problem: FlowProblem, pairs: Pairs) -> float:
+    """The median positive distance among the first pairs."""
+    sample = slice(None, None, max(len(pairs.cost) // 1000, 1))
+    distances = problem.costs.weighted({}).of_pairs(pairs.left[sample], pairs.right[sample])
+    positive = distances[distances > 0]
+    return float(np.median(positive)) if len(positive) else 1.0
+
+
+class _Search:
+    def __init__(self, network: Network, typical: float, report: Report) -> None:
+        self._network, self._typical, self._report = network, typical, report
+        self._distances = network.problem.costs.weighted({})
+        self._round = 0
+        # How far a price may rise in one round; and the slack of bidding, 0 when solving exactly.
+        self._step = typical
+        self._slack = 0.0
+        self._last_slack = _LAST_SLACK * typical
+        self._patience = _PATIENCE
+
+    def run(self, candidates: Candidates) -> None:
+        network = self._network
+        cheapest = network.cheapest_costs()
+        network.guess_prices(cheapest)
+        before, was_parked = cheapest, np.inf
+        while True:
+            floor = np.maximum(network.unit_duals(), cheapest)
+            network.ceilings[:] = floor[network.needy] + self._step
+            graph = self.settle(self._patience)
+            duals, parked = self._duals(), network.needy[network.parked]
+            margins = _ANTICIPATION * np.maximum(duals - before, 0) * (len(parked) > 0)
+            margins[parked] += self._step
+            pairs = candidates.underpriced(duals, margins, graph)
+            del graph
+            underpriced = pairs.cost < duals[pairs.left] + duals[network.n_left + pairs.right]
+            if not (self._slack or len(parked) or underpriced.any()):
+                return
+            self._adapt(len(parked), was_parked)
+            network.add_pairs(pairs, self._slack)
+            before, was_parked = duals, len(parked) or np.inf
+
+    def settle(self, patience: float) -> Residual:
+        """Make the flow feasible, and optimal up to the slack, on the pairs now in the network."""
+        network = self._network
+        self._round += 1
+        state = f"round {self._round}, {len(network.pairs.tail):,} pairs in memory"
+
+        def tick() -> None:
+            self._report(state)
+
+        graph, entries, excess = build_residual(
+            network.arcs, network.supply, network.prices, self._slack
+        )
+        if not self._slack:
+            order = np.flatnonzero(excess[:-1])
+            budget = patience * len(graph.cost)
+            if not settle_exactly(graph, network.prices, excess, order, budget, tick):
+                self._slack = _FIRST_SLACK * self._step
+                # A second failure means that the last bidding stopped too soon.
+                self._last_slack *= _SLACK_DECAY ** (self._patience > _PATIENCE)
+                self._patience *= 3
+        if self._slack:
+            settle_roughly(graph, network.prices, excess, self._slack, tick)
+        network.arcs.flow[:] = graph.inward[entries]
+        return graph
+
+    def _adapt(self, parked: int, was_parked: float) -> None:
+        """Lift the ceilings faster while they hold many nodes back; otherwise bid more finely."""
+        if parked > 0.5 * was_parked:
+            self._step *= 4 if parked > 0.9 * was_parked else 2
+        if parked:
+            self._slack = self._slack and _FIRST_SLACK * self._step
+        elif self._slack:
+            self._slack *= _SLACK_DECAY
+            self._step = max(self._slack / _FIRST_SLACK, self._typical)
+            self._slack *= self._slack > self._last_slack
+
+    def _duals(self) -> Floats:
+        edges = self._network.edges()
+        mean_cost = 1 / self._network.counts.sum()
+        if self._distances.with_distance:
+            mean_cost *= self._distances.of_pairs(edges.left, edges.right) @ edges.flow
+        return safely_lower(self._network.unit_duals(), mean_cost)
+
+    def solution(self) -> Solution:
+        network, problem = self._network, self._network.problem
+        unit_duals, pairs = self._duals(), network.pairs
+        duals = network.duals(unit_duals, problem.costs.with_distance)
+        reduced = np.minimum(pairs.cost - unit_duals[pairs.tail] - unit_duals[pairs.head], 0)
+        under = np.flatnonzero(reduced)
+        sizes = network.counts[pairs.tail[under]] * network.counts[pairs.head[under]]
+        bound = dual_bound(problem, duals) + float((reduced[under] * sizes).sum())
+        return Solution(network.edges(), duals, bound, len(pairs.tail), self._round)
