@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from designkit._arrays import Integers
+from designkit._arrays import Booleans, Integers
 from designkit.design.milestone import Milestone
 
 
@@ -20,8 +20,15 @@ def crossing_counts(
 ) -> pd.Series:
     """The number of pairs by the milestones that they cross, and in which directions."""
     first, second = pair_rows(labels)
-    high = np.column_stack([milestone._high(frame) for milestone in milestones]).astype(np.int8)
-    crossed = high[first] - high[second]
+    high = np.column_stack([milestone._high(frame) for milestone in milestones])
+    return count_crossings(high[first], high[second], milestones)
+
+
+def count_crossings(
+    first: Booleans, second: Booleans, milestones: Sequence[Milestone]
+) -> pd.Series:
+    """The same, from each unit's sides: a row for each pair, a column for each milestone."""
+    crossed = first.astype(np.int8) - second
     # The order within a pair is arbitrary, so let its first crossing be upward.
     crossed *= crossed[np.arange(len(crossed)), np.abs(crossed).argmax(axis=1), None]
     patterns, counts = np.unique(crossed, axis=0, return_counts=True)

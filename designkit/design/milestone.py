@@ -89,7 +89,7 @@ class Milestone:
         table = {
             "position": rows,
             "reported": reported[rows],
-            "indicator": frame[self.indicator].to_numpy()[rows],
+            "indicator": column(frame, str(self.indicator)).to_numpy()[rows],
             "adjusted": adjusted[rows],
         }
         return pd.DataFrame(table, index=frame.index[rows])
@@ -109,11 +109,12 @@ class Milestone:
         """
         frame = as_frame(data)
         adjusted = self._adjusted(frame, below)[1]
-        kept = f"{self.dose}_reported"
+        reported = column(frame, self.dose)
+        kept = f"{reported.name}_reported"
         while kept in frame.columns:
             kept += "_again"
-        frame[kept] = frame[self.dose].array
-        frame[self.dose] = adjusted
+        frame[kept] = reported.array
+        frame[reported.name] = adjusted
         return frame
 
     def _high(self, frame: pd.DataFrame) -> Booleans:

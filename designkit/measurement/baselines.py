@@ -10,7 +10,7 @@ import pandas as pd
 
 from designkit._arrays import Floats
 from designkit.errors import DesignkitWarning, InputError
-from designkit.tables.columns import as_names, numeric_column
+from designkit.tables.columns import as_names, column, numeric_column
 from designkit.tables.covariates import covariate_matrix
 from designkit.tables.frames import as_frame
 from designkit.tables.phrases import counted, listing
@@ -168,9 +168,9 @@ class _Model:
         intercept: bool,
     ) -> "_Model":
         names, held = as_names(regressors), as_names(covariates)
-        if outcome in names + held:
-            raise InputError(f"The outcome {outcome!r} cannot also be a regressor or a covariate.")
         response = numeric_column(frame, outcome, "outcome")
+        if column(frame, outcome).name in [column(frame, name).name for name in names + held]:
+            raise InputError(f"The outcome {outcome!r} cannot also be a regressor or a covariate.")
         slopes = _columns(frame, names, "regressor")
         if not len(frame):
             raise InputError("The data has no rows to fit a regression to.")

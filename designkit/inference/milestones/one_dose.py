@@ -1,0 +1,92 @@
+"""One dose: signed ranks of the high-minus-low differences, whose signs flip set by set."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from designkit.design.design import Design
+from designkit.inference.analysis import Analysis
+from designkit.inference.confidence_set import ConfidenceSet, explain
+from designkit.inference.layout import pair_layout
+from designkit.inference.milestones.analysis import MilestoneAnalysis
+from designkit.inference.milestones.comparisons import Comparisons
+from designkit.inference.milestones.hypotheses import read_slopes
+from designkit.inference.nulls.base import Null
+from designkit.inference.nulls.exact import is_cheap
+from designkit.inference.nulls.pairs import SignFlips
+from designkit.inference.pipeline import Pipeline
+from designkit.inference.ranks import signed_ranks
+from designkit.inference.results import Estimate, RandomizationTest
+from designkit.inference.specification import analyze
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _WholeSetFlips(Pipeline):
+    """The signed-rank pipeline for differences that depend on one another within sets."""
+
+    comparisons: Comparisons
+
+    def null_at(self, effect: float) -> Null:
+        sums = self.comparisons.set_sums(signed_ranks(*self._responses(effect)))
+        # Twice the positive sums, less all the absolute sums, is the sum of the sums.
+        return SignFlips(2 * sums, -float(np.abs(sums).sum()))
+
+    def resolve(self, method: str, gamma: float) -> str:
+        if method != "auto":
+            return method
+        counts = np.bincount(self.comparisons.sets)
+        cheap = is_cheap(pair_layout(len(counts)), counts * (counts.sum() + 1))
+        return "exact" if cheap else "normal"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OneDose(MilestoneAnalysis):
+    """Sections 2.4 and 2.5 of Small and Rosenbaum (2009)."""
+
+    def test(
+        self, null: Any = 0, *, alternative: str = "two-sided", method: str = "auto"
+    ) -> RandomizationTest:
+        if isinstance(null, Mapping | pd.Series):
+            (null,) = read_slopes(null, self.doses)
+        return self._analysis.test(null, alternative=alternative, method=method)
+
+    def estimate(self) -> Estimate:
+        return self._estimate
+
+    def confidence_set(
+        self, level: float = 0.95, *, alternative: str = "two-sided", method: str = "auto"
+    ) -> ConfidenceSet:
+        found = self._analysis.confidence_set(level, alternative=alternative, method=method)
+        if len(found.intervals) <= 1:
+            return found
+        # The statistic only falls as the slope rises; gaps are ripples in its variance.
+        hull = ((found.low, found.high),)
+        return replace(found, intervals=hull, notes=explain(hull, alternative, instrument=True))
+
+    def _slopes(self, level: float) -> list[tuple[float, ConfidenceSet]]:
+        return [((self._estimate.low + self._estimate.high) / 2, self.confidence_set(level))]
+
+    @cached_property
+    def _estimate(self) -> Estimate:
+        return self._analysis.estimate()
+
+    @cached_property
+    def _analysis(self) -> Analysis:
+        """The milestone as an instrument, with each comparison taken as a pair."""
+        comparisons = self._comparisons
+        outcome, (dose,) = comparisons.outcome, comparisons.doses
+        table = pd.DataFrame({outcome.name: outcome.values, dose.name: dose.values})
+        pairs = Design.from_differences(table)
+        analysis = analyze(pairs, outcome.name, dose=dose.name, draws=self._draws, seed=self._seed)
+        # The differences keep the rounding error of the larger numbers that they came from.
+        pipeline = replace(analysis._pipeline, outcome=outcome, dose=dose)
+        if len(table) > self.n_sets:
+            parts = {field.name: getattr(pipeline, field.name) for field in fields(pipeline)}
+            pipeline = _WholeSetFlips(**parts, comparisons=comparisons)
+        return replace(analysis, _pipeline=pipeline)
