@@ -11,6 +11,7 @@ from designkit.tables.covariates import covariate_matrix
 
 # A column counts as explained by others once less than this share of its length is left.
 NEGLIGIBLE = 1e-7
+_BLOCK_ROWS = 2**13
 
 
 @dataclass(frozen=True)
@@ -45,11 +46,20 @@ def centered(values: Floats) -> Floats:
     return shifted - shifted.mean(axis=0)
 
 
+def triangular_factor(values: Floats) -> Floats:
+    """A small matrix whose columns have the same lengths and angles as those of `values`."""
+    triangle = values[:0]
+    for start in range(0, len(values), _BLOCK_ROWS):
+        stacked = np.vstack([triangle, values[start : start + _BLOCK_ROWS]])
+        triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
+    return triangle
+
+
 def independent_columns(values: Floats) -> list[int]:
     """The positions of the columns that the columns before them do not explain."""
     if not values.size:
         return []
-    triangle = np.linalg.qr(values, mode="r")
+    triangle = triangular_factor(values)
     basis = np.empty((len(triangle), 0))
     kept = []
     for position, column in enumerate(triangle.T):

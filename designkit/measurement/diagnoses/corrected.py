@@ -203,7 +203,7 @@ def _bootstrap(
 ) -> tuple[Equations, Correction, Floats]:
     """The equations in the data (draw 0) and in each draw, and the data's correction matrix."""
     generator, columns = np.random.default_rng(seed), problem.columns
-    groups = Groups.deal(*columns.shape, generator)
+    groups = Groups.deal(len(columns), columns.shape[1], generator)
     weights = groups.weights(n_boot, generator)
     correction = read_correction(error_covariance, problem, Bootstrap(groups, weights, generator))
     sums = groups.sums(lambda rows: columns[rows].T @ columns[rows])

@@ -9,7 +9,12 @@ import pandas as pd
 
 from designkit._arrays import Floats
 from designkit.errors import InputError
-from designkit.measurement.controls import Controls, centered, independent_columns
+from designkit.measurement.controls import (
+    Controls,
+    centered,
+    independent_columns,
+    triangular_factor,
+)
 from designkit.measurement.diagnoses.coding import Coding, spell
 from designkit.measurement.options import Names, require_choice, require_distinct
 from designkit.tables.columns import as_names, numeric_column
@@ -123,10 +128,7 @@ class Problem:
         n, width = self.columns.shape
         if n <= len(self.controls) + len(self.instrument_labels) + 1:
             raise InputError(f"The data has {counted(n, 'row')}, too few for so many coefficients.")
-        # Every rank is that of the small triangular factor, which is built a block at a time.
-        triangle = np.empty((0, width))
-        for start in range(0, n, 2**16):
-            triangle = np.linalg.qr(np.vstack([triangle, self.columns[start : start + 2**16]]), "r")
+        triangle = triangular_factor(self.columns)
 
         def free(candidates: list[int]) -> list[int]:
             order = self.controls + candidates

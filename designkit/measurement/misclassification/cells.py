@@ -47,7 +47,7 @@ class Cells:
             group += 2 * data.n_levels * cell
 
         def total(values: Floats) -> Floats:
-            return np.bincount(group, values, int(np.prod(shape))).reshape(shape)
+            return np.bincount(group, values, int(np.prod(shape))).reshape(shape).astype(float)
 
         weights = np.ones(len(group)) if kernel is None else kernel
         weight, square_weight = total(weights), total(weights**2)

@@ -13,6 +13,7 @@ from designkit.measurement.misclassification.starts import rate_limits
 # The usual rule of thumb for a first-stage F, used here for every squared signal-to-noise ratio.
 _STRONG = 10.0
 _WIDTH_OF_95_PERCENT = 3.92
+_WIDE_SPAN = 0.75
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,13 @@ class Uncorrected:
         return cls(float(effect), float(std_error), ChiSquare.of(statistic, informative.sum()))
 
     @property
+    def is_clear(self) -> bool:
+        return self.effect**2 > _STRONG * self.std_error**2
+
+    @property
     def is_faint(self) -> bool:
         """Effects of opposite signs cancel in the average, so the test is consulted too."""
-        clear_on_average = self.effect**2 >= _STRONG * self.std_error**2
-        return not clear_on_average and self.no_effect.statistic < _STRONG * self.no_effect.df
+        return not self.is_clear and self.no_effect.statistic < _STRONG * self.no_effect.df
 
 
 def first_stage_f(cells: Cells) -> float:
@@ -72,9 +76,14 @@ def weaknesses(
     specification: Specification,
     uncorrected: Uncorrected,
     first_stage: float,
-    rate_errors: Floats,
+    estimates: Floats,
+    span: float = 0.0,
 ) -> list[str]:
-    """Why the correction is poorly determined; empty if it is not."""
+    """Why the correction is poorly determined; empty if it is not.
+
+    `estimates` has rows for the effect and the two rates, each with its standard error. Near its
+    limit a rate's standard error is deceptively small, so `plausible_span` backs it up.
+    """
     if not specification.n_rates:
         return _near_the_limits(cells, specification.known)
     reasons = []
@@ -86,9 +95,18 @@ def weaknesses(
         reasons.append(
             "the effect is not clearly nonzero, and without one the rates are unknowable"
         )
-    if (_WIDTH_OF_95_PERCENT * rate_errors > rate_limits(cells)).any():
-        reasons.append("a rate's 95% interval is wider than the range that the rate could take")
+    if span > _WIDE_SPAN or (_WIDTH_OF_95_PERCENT * estimates[1:3, 1] > rate_limits(cells)).any():
+        reasons.append("the data allow a rate almost anywhere in its possible range")
+    elif uncorrected.is_clear and _is_blurred(estimates[0], uncorrected):
+        reasons.append("the size of the correction is poorly determined")
     return reasons
+
+
+def _is_blurred(corrected: Floats, uncorrected: Uncorrected) -> bool:
+    """Whether correcting adds much to the effect's relative variance."""
+    effect, std_error = corrected
+    before = (uncorrected.std_error / uncorrected.effect) ** 2
+    return bool(std_error**2 > (before + 1 / _STRONG) * effect**2)
 
 
 def _near_the_limits(cells: Cells, known: Floats) -> list[str]:

@@ -205,7 +205,7 @@ def _cautions(estimation: Estimation, misfit: ChiSquare | None) -> list[str]:
     if estimation.weaknesses:
         cautions.append(
             f"Identification is weak: {'; '.join(estimation.weaknesses)}. The estimates and their "
-            "intervals are unreliable; the test of no effect still holds."
+            "intervals may mislead; the test of no effect still holds."
         )
     if any(fit.on_boundary for fit in estimation.fits):
         cautions.append(

@@ -16,6 +16,7 @@ from designkit.measurement.misclassification.diagnostics import (
 )
 from designkit.measurement.misclassification.gmm import Fit
 from designkit.measurement.misclassification.specification import Observations, Specification
+from designkit.measurement.misclassification.starts import plausible_span
 from designkit.tables.phrases import counted, listing
 
 
@@ -41,7 +42,8 @@ def estimate_cells(data: Observations, specification: Specification, cells: Cell
     fit = fit_cells(cells, specification, scale)
     table = averages([(fit, fit.model.blocks)], data.n_levels, scale)
     uncorrected = Uncorrected.of(cells)
-    weak = weaknesses(cells, specification, uncorrected, first_stage_f(cells), table[1:3, 1])
+    span = plausible_span(cells, specification) if specification.n_rates else 0.0
+    weak = weaknesses(cells, specification, uncorrected, first_stage_f(cells), table, span)
     cautions = tuple(
         f"The outcome does not vary among the rows recorded as {'treated' if arm else 'untreated'}"
         f"{data.place(cells.names[cell], level)}, so standard errors and p-values may be too small."

@@ -12,7 +12,13 @@ from scipy.special import logit
 
 from designkit._arrays import Floats
 from designkit.errors import InputError
-from designkit.measurement.controls import Controls, centered, independent_columns, residuals
+from designkit.measurement.controls import (
+    Controls,
+    centered,
+    independent_columns,
+    residuals,
+    triangular_factor,
+)
 from designkit.measurement.misclassification.averages import averages
 from designkit.measurement.misclassification.cell_model import require_compatible
 from designkit.measurement.misclassification.cells import Cells
@@ -59,7 +65,7 @@ def estimate_parametric(
         [fit],
         table,
         uncorrected,
-        weaknesses(pooled, specification, uncorrected, first_stage, table[1:3, 1]),
+        weaknesses(pooled, specification, uncorrected, first_stage, table),
         f"averaged over a parametric model in {listing(covariates)}",
         _coefficients(fit, data, ["intercept", *controls.labels], to_units, scale),
         notes=controls.notes,
@@ -70,7 +76,7 @@ def _orthonormal(values: Floats) -> tuple[Floats, Floats]:
     """Rows of mean square 1 that span (1, covariates), and the map back to their coefficients."""
     n, width = values.shape
     to_units = np.eye(1 + width)
-    to_units[1:, 1:] = np.linalg.inv(np.linalg.qr(centered(values), mode="r")) * np.sqrt(n)
+    to_units[1:, 1:] = np.linalg.inv(triangular_factor(centered(values))) * np.sqrt(n)
     to_units[0, 1:] = -values.mean(axis=0) @ to_units[1:, 1:]
     return np.vstack([np.ones(n), to_units[1:, 1:].T @ centered(values).T]), to_units
 

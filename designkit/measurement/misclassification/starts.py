@@ -7,6 +7,7 @@ from designkit.measurement.misclassification.cells import Cells
 from designkit.measurement.misclassification.specification import Specification
 
 _SCAN = np.linspace(0, 0.98, 15)
+_CHI_SQUARE_95 = 3.84
 
 
 def rate_limits(cells: Cells) -> Floats:
@@ -19,13 +20,26 @@ def starting_rates(cells: Cells, specification: Specification) -> list[Floats]:
     rate_map = specification.rate_map
     if not specification.n_rates:
         return [np.empty(0)]
-    limits = np.where(rate_map > 0, rate_limits(cells)[:, None], 1).min(axis=0)
+    limits, grid, misfit = _scan(cells, specification)
     solutions = [closed_form(cells.select(cell), specification) for cell in range(len(cells.names))]
     closed = np.median(solutions, axis=0) @ rate_map / rate_map.sum(axis=0)
     closed = np.where(closed < limits, np.maximum(closed, 0), _SCAN[-1] * limits)
-    grid = np.stack(np.meshgrid(*np.outer(limits, _SCAN)), axis=-1).reshape(-1, len(limits))
-    *_, misfit = given_rates(cells, grid @ rate_map.T, specification.has_baseline)
     return [closed, grid[np.argmin(misfit)]]
+
+
+def plausible_span(cells: Cells, specification: Specification) -> float:
+    """The largest share of a rate's range over which the fit is not significantly worse."""
+    limits, grid, misfit = _scan(cells, specification)
+    plausible = grid[misfit < misfit.min() + _CHI_SQUARE_95]
+    return float(np.max(np.ptp(plausible, axis=0) / limits))
+
+
+def _scan(cells: Cells, specification: Specification) -> tuple[Floats, Floats, Floats]:
+    """The limits of the free rates, a grid within them, and the misfit at each point."""
+    rate_map = specification.rate_map
+    limits = np.where(rate_map > 0, rate_limits(cells)[:, None], 1).min(axis=0)
+    grid = np.stack(np.meshgrid(*np.outer(limits, _SCAN)), axis=-1).reshape(-1, len(limits))
+    return limits, grid, given_rates(cells, grid @ rate_map.T, specification.has_baseline)[3]
 
 
 def closed_form(cell: Cells, specification: Specification) -> Floats:

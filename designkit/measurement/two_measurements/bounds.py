@@ -131,10 +131,12 @@ def _bound(
     outcome: Floats, regressor: Floats, instrument: Floats, needs: str, *, toward_zero: bool
 ) -> dict[str, Any]:
     """Every bound is an IV slope; in the reverse regression the outcome is the instrument."""
-    denominator = instrument @ regressor
+    denominator = float(instrument @ regressor)
     slope, std_error = np.inf, np.nan
     if denominator:
-        slope = instrument @ outcome / denominator
-        std_error = np.linalg.norm(instrument * (outcome - slope * regressor)) / abs(denominator)
+        slope = float(instrument @ outcome) / denominator
+        std_error = float(
+            np.linalg.norm(instrument * (outcome - slope * regressor)) / abs(denominator)
+        )
     side = "lower" if (slope >= 0) == toward_zero else "upper"
     return {"side": side, "estimate": slope, "std_error": std_error, "assumes": needs}

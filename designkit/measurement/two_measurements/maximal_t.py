@@ -10,6 +10,7 @@ from scipy.special import ndtr, stdtr
 
 from designkit._arrays import Floats
 from designkit.errors import InputError
+from designkit.measurement.controls import triangular_factor
 from designkit.measurement.options import (
     Names,
     finite_array,
@@ -100,6 +101,7 @@ def maximal_t_test(
     robust: bool = True,
     grid: Any = None,
     two_dimensional: bool = False,
+    center_residuals: bool = True,
     alpha: float = 0.05,
     n_boot: int = 5000,
     seed: int = 0,
@@ -126,6 +128,10 @@ def maximal_t_test(
         with at most 1,001 points, or 51 on each axis when `two_dimensional`.
     two_dimensional : bool
         Cross the weights, so that one combination instruments another.
+    center_residuals : bool
+        Matters only with ``intercept=False, robust=False``. True takes the residuals' sample
+        variance, as the paper's Remark 2 says; False takes their sum of squares, as regression
+        programs and the paper's tables do.
     alpha : float
         The level of the critical value.
     n_boot, seed : int
@@ -152,7 +158,8 @@ def maximal_t_test(
     require_count(seed, "seed", 0)
     sample = Sample.read(data, outcome, measurements, covariates, intercept)
     weights = _grid(grid, two_dimensional, sample.n)
-    ratios = t_ratios(sample, _combination(weights[:, 0]), _combination(weights[:, 1]), robust)
+    instruments, regressors = _combination(weights[:, 0]), _combination(weights[:, 1])
+    ratios = t_ratios(sample, instruments, regressors, robust, center_residuals)
     best = int(np.argmax(np.abs(ratios.t)))
     statistic = float(abs(ratios.t[best]))
     # Partialling out the controls shrinks the residuals that the bootstrap is built from.
@@ -160,7 +167,7 @@ def maximal_t_test(
     maxima = np.sort(inflation * _bootstrap_maxima(ratios.loadings, n_boot, seed))
     # With this order statistic, statistic > critical_value exactly when pvalue <= alpha.
     critical_value = maxima[-int(round(alpha * (n_boot + 1), 6))]
-    closed_form_weight, closed_form_statistic = _closed_form(sample)
+    closed_form_weight, closed_form_statistic = _closed_form(sample, center_residuals)
     return MaximalTTest(
         outcome=outcome,
         measurements=sample.measurements,
@@ -171,7 +178,7 @@ def maximal_t_test(
         pvalue=float((1 + np.count_nonzero(maxima >= statistic)) / (1 + n_boot)),
         closed_form_weight=closed_form_weight,
         closed_form_statistic=closed_form_statistic,
-        standard_tests=_standard_tests(sample, robust),
+        standard_tests=_standard_tests(sample, robust, center_residuals),
         alpha=alpha,
         robust=robust,
         n=sample.n,
@@ -217,19 +224,18 @@ def _bootstrap_maxima(loadings: Floats, n_boot: int, seed: int) -> Floats:
     return maxima
 
 
-def _closed_form(sample: Sample) -> tuple[float, float]:
+def _closed_form(sample: Sample, center: bool) -> tuple[float, float]:
     """Theorem 1: the best combination is that of the regression on both measurements."""
-    root = np.linalg.qr(sample.columns, mode="r")
+    root = triangular_factor(sample.columns)
     slopes = np.linalg.solve(root[:2, :2], root[:2, 2])
     weight = slopes[0] / slopes.sum() if slopes.sum() else np.inf
-    explained = np.linalg.norm(root[:2, 2]) / abs(root[2, 2])
-    return float(weight), float(explained * np.sqrt(sample.n - sample.n_controls - 1))
+    return float(weight), float(t_ratios(sample, slopes[None], slopes[None], False, center).t[0])
 
 
-def _standard_tests(sample: Sample, robust: bool) -> pd.DataFrame:
+def _standard_tests(sample: Sample, robust: bool, center: bool) -> pd.DataFrame:
     first, second = sample.measurements
     units = np.eye(2)
-    ratios = t_ratios(sample, units[[0, 1, 1, 0]], units[[0, 1, 0, 1]], robust)
+    ratios = t_ratios(sample, units[[0, 1, 1, 0]], units[[0, 1, 0, 1]], robust, center)
     size = np.abs(ratios.t)
     tail = ndtr(-size) if robust else stdtr(sample.n - sample.n_controls - 1, -size)
     names = [

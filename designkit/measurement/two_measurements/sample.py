@@ -13,6 +13,7 @@ from designkit.measurement.controls import (
     centered,
     independent_columns,
     residuals,
+    triangular_factor,
 )
 from designkit.measurement.options import Names, require_distinct
 from designkit.tables.columns import as_names, numeric_column
@@ -56,7 +57,14 @@ class Sample:
         columns = centered(columns) if intercept else columns
         partial = residuals(columns, centered(controls.values) if intercept else controls.values)
         _require_variation(columns, partial, (*names, outcome), bool(controls.labels))
-        return cls(outcome, names, partial, n_controls, controls.notes)
+        notes = (*_intercept_notes(partial[:, 2], outcome), *controls.notes)
+        return cls(outcome, names, partial, n_controls, notes)
+
+
+def _intercept_notes(values: Floats, outcome: str) -> list[str]:
+    if abs(values.mean()) < 4 * values.std() / np.sqrt(len(values)):
+        return []
+    return [f"The model has no intercept, yet the mean of {outcome!r} is far from zero."]
 
 
 def _require_rows(n: int, n_controls: int) -> None:
@@ -102,15 +110,17 @@ class Ratios:
     loadings: Floats
 
 
-def t_ratios(sample: Sample, instruments: Floats, regressors: Floats, robust: bool) -> Ratios:
+def t_ratios(
+    sample: Sample, instruments: Floats, regressors: Floats, robust: bool, center: bool
+) -> Ratios:
     """Regress Y on each row of `regressors` applied to (X, Z), with that row of `instruments`.
 
     Instrument times residual is a combination of XY, ZY, XX, XZ and ZZ. So the triangular factor
     of those five columns stands in for the rows, and the cost of a grid does not depend on n.
     """
     x, z, y = sample.columns.T
-    root = np.linalg.qr(sample.columns, mode="r")
-    product_root = np.linalg.qr(np.column_stack([x * y, z * y, x * x, x * z, z * z]), mode="r")
+    root = triangular_factor(sample.columns)
+    product_root = triangular_factor(np.column_stack([x * y, z * y, x * x, x * z, z * z]))
     instrument, regressor = instruments @ root[:, :2].T, regressors @ root[:, :2].T
     numerator = instrument @ root[:, 2]
     denominator = (instrument * regressor).sum(axis=1)
@@ -122,7 +132,8 @@ def t_ratios(sample: Sample, instruments: Floats, regressors: Floats, robust: bo
     if robust:
         spread = np.linalg.norm(scores, axis=1)
     else:
-        residual = np.outer(denominator, root[:, 2]) - numerator[:, None] * regressor
+        about = triangular_factor(centered(sample.columns)) if center else root
+        residual = np.column_stack([-numerator[:, None] * regressors, denominator]) @ about.T
         spread = np.linalg.norm(residual, axis=1) * np.linalg.norm(instrument, axis=1)
         spread /= np.sqrt(sample.n - sample.n_controls - 1)
     spread = np.where(spread > 0, spread, np.inf)
