@@ -35,6 +35,8 @@ class MilestoneAnalysis(Result):
     milestones: tuple[Milestone, ...]
     notes: tuple[str, ...]
     _comparisons: Comparisons
+    # The outcome as it was given: a column's name, or a value for every row.
+    _source: Any
     _draws: int
     _seed: int
 

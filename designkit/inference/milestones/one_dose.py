@@ -81,10 +81,10 @@ class OneDose(MilestoneAnalysis):
         """The milestone as an instrument, with each comparison taken as a pair."""
         comparisons = self._comparisons
         outcome, (dose,) = comparisons.outcome, comparisons.doses
-        table = pd.DataFrame({outcome.name: outcome.values, dose.name: dose.values})
+        table = pd.DataFrame({"outcome": outcome.values, "dose": dose.values})
         pairs = Design.from_differences(table)
-        analysis = analyze(pairs, outcome.name, dose=dose.name, draws=self._draws, seed=self._seed)
-        # The differences keep the rounding error of the larger numbers that they came from.
+        analysis = analyze(pairs, "outcome", dose="dose", draws=self._draws, seed=self._seed)
+        # These have their own names, and the rounding error of the values that they came from.
         pipeline = replace(analysis._pipeline, outcome=outcome, dose=dose)
         if len(table) > self.n_sets:
             parts = {field.name: getattr(pipeline, field.name) for field in fields(pipeline)}

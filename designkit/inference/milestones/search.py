@@ -42,6 +42,10 @@ class SlopeSearch:
                 candidates = np.vstack([middle, found[values.argmin()], candidates])
         return self._best(np.vstack([candidates, self._vertices(self._best(candidates)[0])]))
 
+    @cached_property
+    def chart(self) -> Chart:
+        return Chart.around(self.minimum[0], self._comparisons)
+
     def is_far(self, slopes: Floats) -> bool:
         """Whether the slopes dwarf the outcome, so that it plays no part in the statistic."""
         moved = np.abs(slopes) * typical_crossing(self._comparisons)
@@ -52,8 +56,7 @@ class SlopeSearch:
         estimate, least = self.minimum
         if least > critical:
             return None
-        chart = Chart.around(estimate, self._comparisons)
-        region = Region(self._statistic, chart, critical, self._members)
+        region = Region(self._statistic, self.chart, critical, self._members)
         # Tied outcomes can make single points acceptable, so those go in as exact slopes.
         region.add(np.vstack([estimate, self._vertices(estimate)]))
         return region.projections()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -72,8 +73,8 @@ def analyze_milestones(
     comparisons = Comparisons.read(design, outcome, crossed)
     doses = [dose.name for dose in comparisons.doses]
     name = column(design._data, outcome).name if isinstance(outcome, str) else None
-    if name in doses or comparisons.outcome.name in doses:
-        raise InputError(f"The outcome {comparisons.outcome.name!r} is also a milestone's dose.")
+    if name in doses:
+        raise InputError(f"The outcome {name!r} is also a milestone's dose.")
     if comparisons.n_sets < 2:
         raise InputError(
             "A milestone analysis changes the signs of whole sets, so it needs more than one. "
@@ -83,7 +84,7 @@ def analyze_milestones(
         _require_identified(comparisons)
     kind = OneDose if len(doses) == 1 else SeveralDoses
     options = check_count(draws, "draws"), check_count(seed, "seed", least=0)
-    return kind(design, crossed, _notes(design, comparisons), comparisons, *options)
+    return kind(design, crossed, _notes(design, comparisons), comparisons, copy(outcome), *options)
 
 
 def _read_milestones(design: Design, given: Any) -> tuple[Milestone, ...]:
