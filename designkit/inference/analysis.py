@@ -268,10 +268,11 @@ class Analysis(Result):
             and strength.dose_difference < 0
             and strength.pvalue < 0.05
         ):
+            direction = "smaller" if alternative == "greater" else "larger"
             warnings.warn(
-                f"Treatment lowers the dose {self.dose!r}, so alternative={alternative!r} tests for "
-                f"a {'smaller' if alternative == 'greater' else 'larger'} effect per unit of dose."
-                " Swap the treated and control levels to have it the usual way round.",
+                f"Treatment lowers the dose {self.dose!r}, so alternative={alternative!r} tests "
+                f"for a {direction} effect per unit of dose. Swap the treated and control levels "
+                "to have it the usual way round.",
                 DesignkitWarning,
                 stacklevel=3,
             )

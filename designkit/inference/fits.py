@@ -135,7 +135,7 @@ class RankRegression(BlindedFit):
         def dispersion(coefficients: Floats) -> tuple[float, Floats]:
             change = basis @ coefficients
             ranked = average_ranks(start - change, 1e-12, scores)
-            return (ranked - first) @ start - ranked @ change, -basis.T @ ranked
+            return float((ranked - first) @ start - ranked @ change), -basis.T @ ranked
 
         origin = np.zeros(basis.shape[1])
         best = minimize(dispersion, origin, jac=True, method="L-BFGS-B", tol=1e-10)

@@ -11,6 +11,10 @@ _SMALL_STUDY = 5_000
 _MOST_CROSSINGS = 2_500
 
 
+def is_large(pipeline: Pipeline) -> bool:
+    return len(pipeline.outcome.values) > _SMALL_STUDY
+
+
 def search_grid(pipeline: Pipeline) -> Grid:
     """Fine for an instrument, whose test can turn anywhere; coarser for an additive effect."""
     if pipeline.odds_ratio:
@@ -30,11 +34,11 @@ def search_grid(pipeline: Pipeline) -> Grid:
         float(np.median(left[left > error])) / unit if (left > error).any() else abs(center) or 1.0
     )
 
-    small, instrument = len(outcome) <= _SMALL_STUDY, pipeline.dose is not None
+    small, instrument = not is_large(pipeline), pipeline.dose is not None
     if instrument:
         size, rounds = (129, 8) if small else (41, 3)
     else:
-        size, rounds = (15, 6 * _can_ripple(pipeline)) if small else (7, 0)
+        size, rounds = (31, 6) if small and _can_turn(pipeline) else (7, 0)
     return Grid.around(
         center,
         scale,
@@ -47,9 +51,9 @@ def search_grid(pipeline: Pipeline) -> Grid:
     )
 
 
-def _can_ripple(pipeline: Pipeline) -> bool:
-    """Whether the deviate can go back and forth on its way down, as a refitted one does."""
-    return pipeline.adjusted or pipeline.propensity is not None
+def _can_turn(pipeline: Pipeline) -> bool:
+    """Whether the deviate can turn back on its way down, as when a fit or a scale is redone."""
+    return pipeline.adjusted or pipeline.propensity is not None or not pipeline.statistic.ordinal
 
 
 def _between_crossings(pipeline: Pipeline) -> Floats:

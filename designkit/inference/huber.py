@@ -11,7 +11,7 @@ _MOST_STEPS = 500
 
 def huber_residuals(basis: Floats, response: Floats, k: float) -> Floats:
     """Reweighted least squares on an orthonormal basis, from the least squares fit."""
-    residuals = response - basis @ (basis.T @ response)
+    residuals: Floats = response - basis @ (basis.T @ response)
     sizes = np.abs(response[response != 0])
     least = _CONVERGED * float(np.median(sizes)) if len(sizes) else 0.0
     for step in range(_MOST_STEPS):

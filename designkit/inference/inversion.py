@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from designkit._progress import progress
 from designkit.errors import InputError
-from designkit.inference.grids import search_grid
+from designkit.inference.grids import is_large, search_grid
 from designkit.inference.nulls.base import Null
 from designkit.inference.options import LARGEST_GAMMA
 from designkit.inference.pipeline import Pipeline
@@ -23,9 +23,8 @@ from designkit.inference.testing import pvalue, upper_tail
 Criterion = Callable[[Null], float]
 Solution = TypeVar("Solution")
 
-# Roots of an instrument's estimating equation are one root if the deviate between them stays
-# this near to 0.
-_RIPPLE = 0.1
+# Roots of an estimating equation count as one if the deviate between them stays this near to 0.
+_RIPPLE_WITH_DOSE, _RIPPLE = 0.1, 1.0
 # A p-value equal to alpha rejects, even if 1 - level was rounded down.
 _ROUNDING = 1 + 1e-12
 
@@ -117,22 +116,24 @@ class Inverter:
     ) -> list[Solution]:
         """Scoring is the costly part, so one pass over the grid serves all the criteria."""
         grid, null_at = self.grid, self.pipeline.null_at
+        # With a discrete outcome many limits fall on one jump, which need be found only once.
+        jumps: list[float] | None = [] if is_large(self.pipeline) else None
         with progress(task) as report:
             known = np.empty((len(criteria), len(grid.points)))
             for place, point in enumerate(grid.points.tolist()):
                 report(f"hypothesis {place + 1} of {len(grid.points)}")
                 distribution = null_at(point)
                 known[:, place] = [criterion(distribution) for criterion in criteria]
-            solutions = []
+            solutions: list[Solution] = []
             for criterion, values in zip(criteria, known, strict=True):
                 report(f"limit {len(solutions) + 1} of {len(criteria)}")
-                solutions.append(solve(Trace(_along(criterion, null_at), grid, values)))
+                solutions.append(solve(Trace(_along(criterion, null_at), grid, values, jumps)))
         return solutions
 
     def _roots(self, trace: Trace) -> Roots:
         instrument = self.pipeline.dose is not None
         roots: list[float] = []
-        for first, last in trace.roots(_RIPPLE if instrument else math.inf):
+        for first, last in trace.roots(_RIPPLE_WITH_DOSE if instrument else _RIPPLE):
             bounded = math.isfinite(first) and math.isfinite(last)
             roots += map(self.grid.tidy, [(first + last) / 2] if bounded else [first, last])
         if not roots and not instrument:

@@ -11,6 +11,7 @@ import numpy as np
 from designkit._arrays import Floats
 from designkit.errors import InputError
 from designkit.inference.fits import Fit, Regressors
+from designkit.inference.nulls.assignments import SUM_ERROR
 from designkit.inference.nulls.base import Null, OddsRatio
 from designkit.inference.nulls.exact import is_cheap
 from designkit.inference.nulls.logit import Logit, PropensityModel
@@ -20,6 +21,7 @@ from designkit.inference.sample import Sample, Variable
 from designkit.inference.statistics import Statistic
 
 LARGEST_LOG_ODDS = 20.0
+_MOST_ERROR = 1e-5
 
 # `auto` conditions exactly on a propensity model for so few units: with rank scores, and others.
 _FEW_RANKED, _FEW_SCORED = 40, 20
@@ -61,7 +63,8 @@ class Pipeline:
     def check(self, effect: float) -> None:
         """Refuse a hypothesis at which the statistic is not defined."""
         layout = None if self.sample.paired else self.sample.layout
-        self.statistic.check_residuals(*self._residuals(*self._responses(effect)), layout)
+        responses, tolerance = self._responses(effect)
+        self.statistic.check_residuals(self._residuals(responses, tolerance), tolerance, layout)
 
     def resolve(self, method: str, gamma: float) -> str:
         """The method that `auto` stands for."""
@@ -100,7 +103,8 @@ class Pipeline:
         responses = self.outcome.values - effect * exposure.values
         return responses, self.outcome.error + abs(effect) * exposure.error
 
-    def _residuals(self, responses: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
+    def _residuals(self, responses: Floats, tolerance: Floats) -> Floats:
+        """What the fit leaves, with 0 for what is only rounding error."""
         residuals = self.fit.residuals(self.regressors, responses) if self.adjusted else responses
         if self.sample.two_groups and not self.odds_ratio:
             middle = np.argpartition(residuals, len(residuals) // 2)[len(residuals) // 2]
@@ -108,15 +112,22 @@ class Pipeline:
             residuals = np.where(np.abs(centered) <= tolerance + tolerance[middle], 0.0, centered)
         elif not self.statistic.ordinal:
             residuals = np.where(np.abs(residuals) <= tolerance, 0.0, residuals)
-        return residuals, tolerance
+        return residuals
 
     def _score(self, effect: float) -> Null:
         responses, tolerance = self._responses(effect)
-        residuals, _ = self._residuals(responses, tolerance)
+        residuals = self._residuals(responses, tolerance)
         layout = self.sample.layout
+        error = SUM_ERROR if self.statistic.ordinal else _relative_error(residuals, tolerance)
         if self.sample.paired:
-            return SignFlips(*self.statistic.pair_scores(residuals, tolerance))
+            return SignFlips(*self.statistic.pair_scores(residuals, tolerance), error)
         scores = self.statistic.unit_scores(residuals, tolerance, layout)
         if self.propensity is not None:
-            return Logit(self.propensity, scores, responses, tolerance)
-        return Permutations(scores, layout, joint=self.joint)
+            return Logit(self.propensity, scores, responses, tolerance, error)
+        return Permutations(scores, layout, joint=self.joint, error=error)
+
+
+def _relative_error(residuals: Floats, tolerance: Floats) -> float:
+    """Scores made from the residuals' values, not their ranks, inherit their rounding error."""
+    size = float(np.abs(residuals).sum())
+    return min(max(float(tolerance.sum()) / size, SUM_ERROR), _MOST_ERROR) if size else SUM_ERROR

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -76,12 +77,20 @@ class Grid:
 
 
 class Trace:
-    """A function's values so far. `known` gives them on the grid, if the caller has them."""
+    """A function's values so far.
+
+    `known` gives them on the grid, if the caller has them. `jumps` is a sorted list of the points
+    beside the sign changes of similar functions; they are tried first, and this one's are added.
+    """
 
     def __init__(
-        self, function: Callable[[float], float], grid: Grid, known: Iterable[float] | None = None
+        self,
+        function: Callable[[float], float],
+        grid: Grid,
+        known: Iterable[float] | None = None,
+        jumps: list[float] | None = None,
     ) -> None:
-        self._function, self._grid = function, grid
+        self._function, self._grid, self._jumps = function, grid, jumps
         points = grid.points.tolist()
         values = map(function, points) if known is None else known
         self._values = dict(zip(points, map(_bounded, values), strict=True))
@@ -111,7 +120,7 @@ class Trace:
         points, values = self._sorted()
         points[0], points[-1] = -np.inf, np.inf
         stretches: list[tuple[int, int]] = []
-        for cell in np.flatnonzero(np.sign(values[:-1]) * np.sign(values[1:]) <= 0):
+        for cell in np.flatnonzero(np.sign(values[:-1]) * np.sign(values[1:]) <= 0).tolist():
             if stretches and (np.abs(values[stretches[-1][1] : cell + 1]) <= ripple).all():
                 stretches[-1] = (stretches[-1][0], cell + 1)
             else:
@@ -144,10 +153,21 @@ class Trace:
         def signed(point: float) -> float:
             return self._value(point) or (1e-100 if zero_is_above else -1e-100)
 
-        for left, right in pairwise(sorted(self._values)):
-            if signed(left) * signed(right) < 0 and right - left > 2 * self._grid.width(left):
+        def changes() -> list[Interval]:
+            cells = pairwise(sorted(self._values))
+            return [(left, right) for left, right in cells if signed(left) * signed(right) < 0]
+
+        jumps = [] if self._jumps is None else self._jumps
+        for left, right in changes():
+            while inside := jumps[bisect_right(jumps, left) : bisect_left(jumps, right)]:
+                middle = inside[len(inside) // 2]
+                left, right = (
+                    (middle, right) if signed(middle) * signed(left) > 0 else (left, middle)
+                )
+            if right - left > 2 * self._grid.width(left):
                 xtol = self._grid.tolerance
                 brentq(signed, left, right, xtol=xtol, rtol=_RELATIVE_TOLERANCE, maxiter=1000)
+        jumps[:] = sorted({*jumps, *chain(*changes())})
 
 
 def _bounded(value: float) -> float:

@@ -20,7 +20,7 @@ from designkit.inference.options import (
 from designkit.inference.ranks import average_ranks, ranks_within_sets, signed_ranks, signs
 from designkit.inference.u_scores import limiting_u_scores, u_scores
 
-_WEIGHTS = ("precision", "att", "atc", "ate")
+_WEIGHTS = ("precision", "att", "atc", "ate", "pairwise")
 _LARGEST_SUBSET = 200
 
 
@@ -74,8 +74,9 @@ def _as_units(differences: Floats, tolerance: Floats | float) -> tuple[Floats, F
 def _set_weights(layout: Layout, weights: str) -> Floats:
     """What each set's treated-minus-control difference counts for."""
     treated, sizes = layout.n_treated, layout.sizes
-    counts = {"precision": layout.precision, "att": treated, "atc": sizes - treated, "ate": sizes}
-    return np.asarray(counts[weights], dtype=float)
+    if weights in ("precision", "pairwise"):
+        return layout.precision * (sizes / (sizes - 1) if weights == "pairwise" else 1)
+    return {"att": treated, "atc": sizes - treated, "ate": sizes}[weights].astype(float)
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def estimate_notes(analysis: Analysis, found: Range, gamma: float) -> tuple[str,
         )
         return (f"The estimate is unbounded: at this Γ {cause}.",)
     if not found.unique:
-        return ("Several slopes solve the estimating equation; these are the least and greatest.",)
+        return ("Several effects solve the estimating equation; these are the least and greatest.",)
     if (
         gamma == 1
         and analysis.dose is None

@@ -8,7 +8,7 @@ from designkit._arrays import Booleans, Floats, Integers
 from designkit._compile import compiled
 from designkit.inference.nulls.hypergeometric import probabilities
 
-# Sums that differ by less than this share of the statistic's range are equal.
+# The rounding error of a score, as a share of the scores' range, unless more is known.
 SUM_ERROR = 1e-11
 
 
@@ -17,7 +17,7 @@ class Assignments(NamedTuple):
 
     In set i, `chosen[i]` units are treated, and the `high[i]` with the largest scores have
     `gamma` times the odds of the others. In a set with two distinct scores, unless gamma is 1,
-    the high units must be those with the larger.
+    the high units must be those with the larger. `error` is the scores' relative rounding error.
     """
 
     scores: Floats
@@ -25,6 +25,7 @@ class Assignments(NamedTuple):
     chosen: Integers
     high: Integers
     gamma: float
+    error: float
 
     @property
     def ranges(self) -> Floats:
@@ -32,7 +33,9 @@ class Assignments(NamedTuple):
 
     @property
     def slack(self) -> float:
-        return SUM_ERROR * float(self.ranges.sum())
+        """Sums that differ by less than this are equal."""
+        fewer = np.minimum(self.chosen, np.diff(self.starts) - self.chosen)
+        return self.error * float(self.ranges @ fewer)
 
     @property
     def two_valued(self) -> Booleans:
@@ -42,7 +45,7 @@ class Assignments(NamedTuple):
 
 def simulated_tail(assignments: Assignments, observed: float, draws: int, seed: int) -> float:
     """A Monte Carlo p-value. It counts the observed assignment too, so the test keeps its level."""
-    sums = _draw_sums(*assignments, draws, np.random.default_rng(seed))
+    sums = _draw_sums(*assignments[:5], draws, np.random.default_rng(seed))
     return (1 + int((sums >= observed - assignments.slack).sum())) / (1 + draws)
 
 

@@ -23,7 +23,7 @@ def exact_tail(assignments: Assignments, observed: float, repeats: int = 1) -> f
     """P(sum >= observed). `repeats` is how many such tails the caller needs."""
     if not len(assignments.chosen):
         return 1.0
-    sizes, step = np.diff(assignments.starts), common_step(assignments.scores)
+    sizes, step = np.diff(assignments.starts), common_step(assignments.scores, assignments.error)
     listing = _enumeration_cost(sizes, assignments.chosen)
     convolving = math.inf
     if step is not None:

@@ -12,9 +12,10 @@ import numpy as np
 from designkit._arrays import Floats, Integers
 from designkit._compile import compiled
 
-# Above this variance the corrected large-sample moments are good to about six digits.
+# Above this variance the corrected large-sample moments are good to six digits.
 _LARGE_VARIANCE = 900.0
 _NEGLIGIBLE = 1e-18
+_STEP = 1e-4
 
 
 @compiled
@@ -53,20 +54,23 @@ def probabilities(size: int, chosen: int, high: int, gamma: float) -> Floats:
 
 
 @compiled
-def _table_variance(size: int, chosen: int, high: int, mean: float) -> float:
-    smallest = min(mean, high - mean, chosen - mean, size - high - chosen + mean)
-    if smallest <= 0:
-        return 0.0
+def _large_sample_moments(size: int, chosen: int, high: int, gamma: float) -> tuple[float, float]:
+    mean = approximate_mean(size, chosen, high, gamma, 0.0)
+    if min(mean, high - mean, chosen - mean, size - high - chosen + mean) <= 1:
+        return mean, 0.0
     cells = 1 / mean + 1 / (high - mean) + 1 / (chosen - mean) + 1 / (size - high - chosen + mean)
-    return size / (size - 1) / cells
+    variance = size / (size - 1) / cells
+    return approximate_mean(size, chosen, high, gamma, variance), variance
 
 
 @compiled
 def _mean_and_variance(size: int, chosen: int, high: int, gamma: float) -> tuple[float, float]:
-    variance = _table_variance(size, chosen, high, approximate_mean(size, chosen, high, gamma, 0.0))
+    mean, variance = _large_sample_moments(size, chosen, high, gamma)
     if variance > _LARGE_VARIANCE:
-        mean = approximate_mean(size, chosen, high, gamma, variance)
-        return mean, _table_variance(size, chosen, high, mean)
+        # The variance is the mean's derivative in log(gamma), and so inherits its accuracy.
+        above = _large_sample_moments(size, chosen, high, gamma * math.exp(_STEP))[0]
+        below = _large_sample_moments(size, chosen, high, gamma / math.exp(_STEP))[0]
+        return mean, (above - below) / (2 * _STEP)
     mode = _mode(size, chosen, high, gamma)
     total, first, second = 1.0, 0.0, 0.0
     for step in (1, -1):

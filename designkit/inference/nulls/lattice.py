@@ -17,7 +17,7 @@ _MOST_STEPS = 1_000_000
 _LARGEST_CACHED = 200_000
 
 
-def common_step(values: Floats) -> float | None:
+def common_step(values: Floats, error: float = SUM_ERROR) -> float | None:
     """The largest number of which these non-negative values are all multiples, if there is one."""
     largest = float(values.max(initial=0))
     if largest == 0:
@@ -25,9 +25,11 @@ def common_step(values: Floats) -> float | None:
     if largest < 2**50 and not (2 * values % 1).any():
         return float(np.gcd.reduce((2 * values).astype(np.int64))) / 2
     shares, steps = values / largest, 1
-    while (off := np.abs(shares * steps - np.rint(shares * steps)) > SUM_ERROR * steps).any():
+    # Any numbers at all lie near a lattice that is fine enough.
+    most = min(_MOST_STEPS, int(1e-5 / error) + 100)
+    while (off := np.abs(shares * steps - np.rint(shares * steps)) > error * steps).any():
         fraction = Fraction(float(shares[off.argmax()] * steps))
-        factor = fraction.limit_denominator(_MOST_STEPS // steps).denominator
+        factor = fraction.limit_denominator(most // steps).denominator
         if factor == 1:
             return None
         steps *= factor
@@ -56,7 +58,7 @@ _cached_tails = lru_cache(maxsize=64)(_tails)
 def _convolve_sets(
     points: Integers, starts: Integers, chosen: Integers, high: Integers, gamma: float
 ) -> Floats:
-    chances = np.ones(1)
+    chances: Floats = np.ones(1)
     for index in range(len(chosen)):
         own = points[starts[index] : starts[index + 1]]
         least, stride, part = _set_chances(own, chosen[index], high[index], gamma)

@@ -16,7 +16,6 @@ from scipy.special import expit
 from designkit._arrays import Booleans, Floats
 from designkit.errors import InputError
 from designkit.inference.fits import orthonormal_basis
-from designkit.inference.nulls.assignments import SUM_ERROR
 from designkit.inference.nulls.base import Moments, Null
 from designkit.inference.nulls.network import Network
 from designkit.inference.ranks import average_ranks
@@ -102,6 +101,7 @@ class Logit(Null):
     scores: Floats
     responses: Floats
     tolerance: Floats
+    error: float
 
     def moments(self, gamma: float) -> Moments:
         logits = self._fitted_logits(self._offset(gamma))
@@ -117,15 +117,16 @@ class Logit(Null):
     def for_method(self, method: str) -> Null:
         if method == "normal":
             return self
-        return Conditional(self.model, self.scores, self.responses, self.tolerance)
+        return Conditional(self.model, self.scores, self.responses, self.tolerance, self.error)
 
     def exact_tail(self, gamma: float) -> float:
-        return self.model.network.tail(self._centered, self._chances(gamma), self._observed)
+        return self.model.network.tail(
+            self._centered, self._chances(gamma), self._observed, self._slack
+        )
 
     def simulated_tail(self, gamma: float, draws: int, seed: int) -> float:
         sums = self.model.network.draw_sums(self._centered, self._chances(gamma), draws, seed)
-        slack = SUM_ERROR * np.abs(self._centered).sum()
-        return (1 + int((sums >= self._observed - slack).sum())) / (1 + draws)
+        return (1 + int((sums >= self._observed - self._slack).sum())) / (1 + draws)
 
     def _negate(self) -> Null:
         return replace(self, scores=-self.scores, responses=-self.responses)
@@ -137,6 +138,10 @@ class Logit(Null):
     @property
     def _observed(self) -> float:
         return float(self._centered @ self.model.treated)
+
+    @property
+    def _slack(self) -> float:
+        return self.error * float(np.abs(self._centered).sum())
 
     def _chances(self, gamma: float) -> list[Floats]:
         return self.model.network.transitions(self._offset(gamma))
@@ -199,6 +204,6 @@ class Conditional(Logit):
     def moments(self, gamma: float) -> Moments:
         mean, variance = self.model.network.moments(self._centered, self._chances(gamma))
         statistic, excess = float(self.scores @ self.model.treated), self._observed - mean
-        if variance <= (SUM_ERROR * np.abs(self._centered).sum()) ** 2:
+        if variance <= self._slack**2:
             return Moments(statistic, statistic, 0.0, 0.0)
         return Moments(statistic, statistic - excess, variance, excess / math.sqrt(variance))

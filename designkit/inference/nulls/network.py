@@ -9,7 +9,6 @@ import numpy as np
 
 from designkit._arrays import Booleans, Floats, Integers
 from designkit.errors import InputError
-from designkit.inference.nulls.assignments import SUM_ERROR
 from designkit.inference.nulls.exact import too_large
 from designkit.inference.nulls.lattice import common_step
 
@@ -51,24 +50,25 @@ class Network:
             mean = (chance * means).sum(0)
         return float(mean[0]), float(variance[0])
 
-    def tail(self, scores: Floats, chances: list[Floats], observed: float) -> float:
-        resolution = SUM_ERROR * float(np.abs(scores).sum()) or 1.0
+    def tail(self, scores: Floats, chances: list[Floats], observed: float, slack: float) -> float:
+        """P(sum >= observed), where sums within `slack` are equal."""
         nodes, sums, weights = np.zeros(1, dtype=np.int64), np.zeros(1), np.ones(1)
         for edges, chance, score in zip(self.edges, chances, scores[self.order], strict=True):
             weights = (chance[:, nodes] * weights).ravel()
             nodes, sums = edges[:, nodes].ravel(), np.concatenate([sums, sums + score])
             order = np.lexsort((sums, nodes))[(nodes < 0).sum() :]
             nodes, sums, weights = nodes[order], sums[order], weights[order]
-            differs = (np.diff(nodes) > 0) | (np.diff(sums) > resolution / len(scores))
+            differs = (np.diff(nodes) > 0) | (np.diff(sums) > slack / len(scores))
             firsts = np.flatnonzero(np.append(True, differs))
             nodes, sums, weights = nodes[firsts], sums[firsts], np.add.reduceat(weights, firsts)
             if len(nodes) > _MOST_SUMS:
                 raise too_large()
-        return float(weights[sums >= observed - resolution].sum() / weights.sum())
+        return float(weights[sums >= observed - slack].sum() / weights.sum())
 
     def draw_sums(self, scores: Floats, chances: list[Floats], draws: int, seed: int) -> Floats:
         random = np.random.default_rng(seed)
-        nodes, sums = np.zeros(draws, dtype=np.int64), np.zeros(draws)
+        nodes: Integers = np.zeros(draws, dtype=np.int64)
+        sums = np.zeros(draws)
         for edges, chance, score in zip(self.edges, chances, scores[self.order], strict=True):
             treat = (random.random(draws) < chance[1, nodes]).astype(np.int64)
             nodes = edges[treat, nodes]
@@ -105,7 +105,8 @@ def _layers(codes: Integers, target: int) -> list[Integers]:
 
 
 def _reachable(codes: Integers) -> list[Integers]:
-    layers, nodes = [np.zeros(1, dtype=np.int64)], 0
+    layers: list[Integers] = [np.zeros(1, dtype=np.int64)]
+    nodes = 0
     for code in codes:
         both = np.sort(np.append(layers[-1], layers[-1] + code), kind="stable")
         layers.append(both[np.append(True, np.diff(both) > 0)])

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import betainc
 
 from designkit._arrays import Floats
-from designkit.inference.nulls.assignments import Assignments, simulated_tail
+from designkit.inference.nulls.assignments import SUM_ERROR, Assignments, simulated_tail
 from designkit.inference.nulls.base import Moments, Null, standardize
 from designkit.inference.nulls.exact import exact_tail
 
@@ -12,8 +12,8 @@ from designkit.inference.nulls.exact import exact_tail
 class SignFlips(Null):
     """The statistic is `offset` plus the sum of the positive `scores`."""
 
-    def __init__(self, scores: Floats, offset: float = 0.0) -> None:
-        self.scores, self.offset = scores, offset
+    def __init__(self, scores: Floats, offset: float = 0.0, error: float = SUM_ERROR) -> None:
+        self.scores, self.offset, self.error = scores, offset, error
         self._positive = float(np.maximum(scores, 0).sum())
         self._negative = -float(np.minimum(scores, 0).sum())
         self._squares = float(np.square(scores).sum())
@@ -46,7 +46,9 @@ class SignFlips(Null):
         scores = np.zeros(2 * len(sizes))
         scores[1::2] = sizes
         ones = np.ones(len(sizes), dtype=np.int64)
-        return Assignments(scores, np.arange(0, len(scores) + 1, 2), ones, ones, float(gamma))
+        return Assignments(
+            scores, np.arange(0, len(scores) + 1, 2), ones, ones, float(gamma), self.error
+        )
 
     def _negate(self) -> Null:
-        return SignFlips(-self.scores, -self.offset - self._positive - self._negative)
+        return SignFlips(-self.scores, -self.offset - self._positive - self._negative, self.error)

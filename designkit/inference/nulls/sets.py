@@ -15,7 +15,7 @@ from designkit._arrays import Booleans, Floats, Integers
 from designkit._compile import compiled
 from designkit.errors import InputError
 from designkit.inference.layout import Layout
-from designkit.inference.nulls.assignments import Assignments, simulated_tail
+from designkit.inference.nulls.assignments import SUM_ERROR, Assignments, simulated_tail
 from designkit.inference.nulls.base import Moments, Null, standardize
 from designkit.inference.nulls.exact import exact_tail
 from designkit.inference.nulls.hypergeometric import moment_table
@@ -40,15 +40,21 @@ class Permutations(Null):
     """
 
     def __init__(
-        self, scores: Floats, layout: Layout, *, joint: bool = False, order: Integers | None = None
+        self,
+        scores: Floats,
+        layout: Layout,
+        *,
+        joint: bool = False,
+        error: float = SUM_ERROR,
+        order: Integers | None = None,
     ) -> None:
-        self.scores, self.layout, self.joint = scores, layout, joint
+        self.scores, self.layout, self.joint, self.error = scores, layout, joint, error
         self._order = layout.order(scores) if order is None else order
         self._centered, self._excess, self._size = _center(
             scores, self._order, layout.starts, layout.treated
         )
         self._statistic = float(scores @ layout.treated)
-        self._expectation = float(layout.sums(scores) @ (layout.n_treated / layout.sizes))
+        self._expectation = float((layout.sums(scores) * layout.n_treated / layout.sizes).sum())
 
     def moments(self, gamma: float) -> Moments:
         if gamma < 1:
@@ -83,7 +89,9 @@ class Permutations(Null):
 
     def _negate(self) -> Permutations:
         backward = _reverse_within_sets(self._order, self.layout.starts)
-        return Permutations(-self.scores, self.layout, joint=self.joint, order=backward)
+        return Permutations(
+            -self.scores, self.layout, joint=self.joint, error=self.error, order=backward
+        )
 
     def _deviate(self, bias: Bias) -> float:
         return standardize(self._excess - bias.expectation, bias.variance, self._size)
@@ -170,7 +178,7 @@ class Permutations(Null):
         starts = np.append(0, np.cumsum(layout.sizes[varies]))
         scores = self._shifted[layout.spread(varies)]
         assignments = Assignments(
-            scores, starts, layout.n_treated[varies], high[varies], float(gamma)
+            scores, starts, layout.n_treated[varies], high[varies], float(gamma), self.error
         )
         return assignments, float(self._shifted @ layout.treated[self._order])
 
