@@ -23,7 +23,7 @@ from designkit.design.crossings import pair_rows
 from designkit.design.randomization_check import RandomizationCheck, check_randomization
 from designkit.design.weights import set_weights
 from designkit.errors import InputError
-from designkit.tables.columns import as_names, numeric_column
+from designkit.tables.columns import as_names, column, numeric_column
 from designkit.tables.covariates import Numeric, read_covariate
 from designkit.tables.phrases import counted
 from designkit.tables.results import Result
@@ -203,7 +203,8 @@ def measure_balance(
     if str(estimand).lower() not in _TARGETS:
         raise InputError(f"estimand must be 'att', 'atc' or 'ate', not {estimand!r}.")
     estimand = estimand.lower()
-    names = dict.fromkeys(design.covariates if covariates is None else as_names(covariates))
+    typed = design.covariates if covariates is None else as_names(covariates)
+    names = dict.fromkeys(column(design._data, name, "covariate").name for name in typed)
     if not names:
         raise InputError(
             "There are no covariates to show the balance of. Name them, as in "

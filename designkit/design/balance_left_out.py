@@ -53,8 +53,12 @@ class LeftOut(Result):
     def _displayed(self) -> pd.DataFrame:
         return displayed(self._table, _LAYOUT)
 
+    @property
+    def _noun(self) -> str:
+        return _NOUNS[self.group]
+
     def _consequence(self) -> str:
-        noun, total = _NOUNS[self.group], self.n_matched + self.n_left_out
+        noun, total = self._noun, self.n_matched + self.n_left_out
         if not self.n_left_out:
             return f"All {total:,} {noun} are matched."
         text = f"Left out: {self.n_left_out:,} of the {total:,} {noun}."

@@ -1,8 +1,11 @@
 """The look that every plot shares. Nothing here changes matplotlib's global settings."""
 
+import re
 from typing import Any
 
 from matplotlib.axes import Axes
+
+from designkit.errors import InputError
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -14,7 +17,15 @@ INK = "#1c2430"
 FAINT = "#e6e9ed"
 
 WIDTH = 6.4
-_LONGEST_LABEL = 40
+_LONGEST_LABEL = 32
+# An SVG file that holds one of these does not open.
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\ufffe\uffff]")
+_LEGEND_COLUMN_INCHES = 2.0
+
+
+def require(given: Any, kind: type, plot: str, wanted: str) -> None:
+    if not isinstance(given, kind):
+        raise InputError(f"{plot} draws {wanted}, and was given a {type(given).__name__}.")
 
 
 def axes(ax: Axes | None, height: float = 3.2) -> Axes:
@@ -32,7 +43,7 @@ def axes(ax: Axes | None, height: float = 3.2) -> Axes:
 
 def literal(text: Any) -> str:
     """A user's text as a label: `$` starts no formula, and a leading `_` hides no legend entry."""
-    label = str(text).replace("$", r"\$")
+    label = _CONTROL_CHARACTERS.sub(" ", str(text)).replace("$", r"\$")
     return f" {label}" if label.startswith("_") else label
 
 
@@ -44,10 +55,11 @@ def tick_label(text: Any) -> str:
 
 def legend_above(ax: Axes, columns: int = 3) -> None:
     """A legend that cannot cover the data."""
+    inches = ax.figure.bbox.width / ax.figure.dpi
     ax.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=columns,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=min(columns, max(int(inches / _LEGEND_COLUMN_INCHES), 1)),
         frameon=False,
         fontsize=9,
         borderaxespad=0.2,

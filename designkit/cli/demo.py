@@ -1,0 +1,55 @@
+"""`designkit demo`: a whole study, from a table to a report."""
+
+from pathlib import Path
+from textwrap import fill
+
+import pandas as pd
+
+from designkit._progress import progress
+from designkit.datasets.cohort import simulated_cohort
+from designkit.datasets.examples import card
+from designkit.design.full import full_match
+from designkit.distances.caliper import Caliper
+from designkit.distances.mahalanobis import Mahalanobis
+from designkit.distances.propensity import Propensity
+from designkit.errors import InputError
+from designkit.inference import analyze
+from designkit.report.balance_sections import balance_in_words
+from designkit.report.document import write_report
+from designkit.report.finding_section import bias_sentence, lead_sentence, verdict_sentence
+from designkit.report.findings import Reported, gather
+from designkit.tables.write import check_output
+
+_COVARIATES = ["iq", "father_educ", "mother_educ", "region"]
+_WIDTH = 88
+
+
+def run_demo(out: Path) -> None:
+    """Match, analyse, print a summary and write report.html in the folder `out`."""
+    path = check_output(Path(out) / "report.html")
+    data, title = _demo_data()
+    print(f"{title}\n{fill(data.attrs['source'], _WIDTH)}\n", flush=True)
+
+    with progress("Matching"):
+        # The distance pairs men who are alike; the caliper keeps the groups' averages together.
+        close_scores = Caliper(Propensity(_COVARIATES), 0.2, units="sd", penalty=10)
+        distance = Mahalanobis(_COVARIATES, rank=True)
+        design = full_match(data, "degree", distance, calipers=close_scores, id="id")
+    print(f"{design}\n\n{fill(balance_in_words(design.balance()), _WIDTH)}\n", flush=True)
+
+    analysis = analyze(design, "log_wage")
+    options = {"gammas": [1], "level": 0.95, "null": 0, "alternative": "two-sided"}
+    findings = gather(Reported(analysis), options)
+    print(fill(lead_sentence(findings), _WIDTH), end="\n\n")
+    print(fill(f"{verdict_sentence(findings)} {bias_sentence(findings)}", _WIDTH), flush=True)
+
+    write_report(path, design, analysis, title=title)
+    print(f"\nWrote {path}")
+
+
+def _demo_data() -> tuple[pd.DataFrame, str]:
+    try:
+        return card(), "Does a college degree raise wages?"
+    except InputError:
+        print("The examples extra is not installed, so this demo uses a simulated cohort.\n")
+        return simulated_cohort(), "Does a degree raise wages? A simulated cohort"

@@ -1,0 +1,196 @@
+"""The report: which sections it has, and in what order."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from designkit._progress import progress
+from designkit.design.comparison import DesignComparison, compare_designs
+from designkit.design.design import Design
+from designkit.errors import InputError
+from designkit.report.analysis_sections import analysis_sections
+from designkit.report.balance_sections import balance_section, candidates_section
+from designkit.report.blocks import Section
+from designkit.report.design_sections import sample_section, sets_section
+from designkit.report.extra_sections import planning_section, result_sections, with_headings
+from designkit.report.finding_section import finding_section, review_section
+from designkit.report.findings import Findings, Reported, gather
+from designkit.report.methods_section import methods_section
+from designkit.report.page import render_page
+from designkit.tables import write
+from designkit.tables.columns import as_names
+from designkit.tables.phrases import listing
+
+
+def render_report(
+    design: Design | None = None,
+    analyses: Any = (),
+    *,
+    title: str | None = None,
+    source: str | None = None,
+    covariates: str | Iterable[str] | None = None,
+    estimand: str = "att",
+    gammas: Iterable[float] | None = None,
+    level: float = 0.95,
+    null: float | Mapping[str, float] = 0,
+    alternative: str | None = None,
+    candidates: Mapping[str, Design] | DesignComparison | None = None,
+    planning: Any = (),
+    results: Any = (),
+    seed: int = 0,
+) -> str:
+    """A report as one self-contained page of HTML, with no script and no link to the network.
+
+    Parameters
+    ----------
+    design : Design, optional
+        With no analysis, the report reviews the design and shows no outcome.
+    analyses : analysis, list of them, or dict from headings
+        Results of `analyze` or `analyze_milestones` on this design. Wrap one in `Reported` to
+        give it options of its own.
+    title : str, optional
+    source : str, optional
+        Where the data came from; by default, the data's ``attrs["source"]``.
+    covariates : list of str, optional
+        For the balance section; by default, the design's own.
+    estimand : {"att", "atc", "ate"}
+        Sets the weights of the balance section. An analysis has its own.
+    gammas : list of float, optional
+        The rows of the sensitivity table; by default, round values past the sensitivity value.
+    level : float
+        The confidence level. Tests are at 1 - `level`.
+    null : float, or dict from doses to slopes
+    alternative : {"two-sided", "greater", "less"}, optional
+        Of the test and the sensitivity analysis; two-sided by default, since a direction is
+        valid only if it was chosen in advance. The headline interval is always two-sided.
+    candidates : dict of str to Design, or DesignComparison, optional
+    planning : result, list of them, or dict from headings
+        Results of `design_sensitivity` and `sensitivity_power`.
+    results : result or DataFrame, list of them, or dict from headings
+        Anything else to show. These need no design.
+    seed : int
+        The seed of the randomization check.
+
+    Examples
+    --------
+    >>> import designkit as dk
+    >>> design = dk.pair_match(dk.datasets.simulated_cohort(), "degree", dk.Mahalanobis(["iq"]))
+    >>> "Sensitivity value" in dk.report.render_report(design, dk.analyze(design, "log_wage"))
+    True
+    """
+    reported = [_as_reported(*item) for item in with_headings(analyses)]
+    design = _design_of(design, reported)
+    shared = {
+        "gammas": list(gammas) if isinstance(gammas, Iterable) else gammas,
+        "level": level,
+        "null": null,
+        "alternative": alternative or "two-sided",
+    }
+    with progress("Report") as report:
+        found = _distinct_headings([gather(each, shared) for each in reported])
+        report("balance")
+        before, after = _design_sections(design, found, covariates, estimand, seed)
+        if candidates is not None:
+            if not isinstance(candidates, DesignComparison):
+                candidates = compare_designs(candidates, covariates, estimand=estimand, seed=seed)
+            before.append(candidates_section(candidates))
+        if planned := with_headings(planning):
+            before.append(planning_section(planned))
+        for findings in found:
+            before += analysis_sections(findings, named=len(found) > 1)
+        sections = before + result_sections(with_headings(results)) + after
+        if not sections:
+            raise InputError("There is nothing to report. Give a design, an analysis or results=.")
+        if source is None and design is not None:
+            source = design._data.attrs.get("source")
+        report("plots")
+        return render_page(title or _title(design, found), source, sections)
+
+
+def write_report(
+    path: write.PathLike, design: Design | None = None, analyses: Any = (), **options: Any
+) -> Path:
+    """Write `render_report`'s page to an .html file, whole or not at all, and return its path.
+
+    Examples
+    --------
+    >>> import designkit as dk
+    >>> design = dk.pair_match(dk.datasets.simulated_cohort(), "degree", dk.Mahalanobis(["iq"]))
+    >>> dk.report.write_report("design.html", design, title="For review").name
+    'design.html'
+    """
+    if not isinstance(path, str | Path) or Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError("The first argument of write_report is a file name that ends in .html.")
+    target = write.check_output(path)
+    write.write_text(target, render_report(design, analyses, **options))
+    return target
+
+
+def _as_reported(heading: str | None, item: Any) -> Reported:
+    reported = item if isinstance(item, Reported) else Reported(item)
+    return reported if heading is None else replace(reported, heading=heading)
+
+
+def _design_of(design: Design | None, reported: Sequence[Reported]) -> Design | None:
+    if design is None:
+        design = reported[0].analysis.design if reported else None
+    elif not isinstance(design, Design):
+        raise InputError(
+            f"design must be a Design, not a {type(design).__name__}. Give an analysis in "
+            "analyses=, and any other result in results=."
+        )
+    for each in reported:
+        assert design is not None
+        if not _same_sets(design, each.analysis.design):
+            raise InputError(
+                f"The analysis of {each.analysis.outcome!r} is of another design, so this design's "
+                "balance would not describe it. Give it a report of its own, or put it in results=."
+            )
+    return design
+
+
+def _same_sets(first: Design, second: Design) -> bool:
+    arrays = ((first._labels, second._labels), (first._treated, second._treated))
+    return all(np.array_equal(np.asarray(a), np.asarray(b)) for a, b in arrays)
+
+
+def _distinct_headings(found: list[Findings]) -> list[Findings]:
+    headings = [findings.heading for findings in found]
+    return [
+        replace(findings, heading=f"{findings.heading} (analysis {number})")
+        if headings.count(findings.heading) > 1
+        else findings
+        for number, findings in enumerate(found, 1)
+    ]
+
+
+def _design_sections(
+    design: Design | None, found: Sequence[Findings], covariates: Any, estimand: str, seed: int
+) -> tuple[list[Section], list[Section]]:
+    """The sections that open the report, and those that close it."""
+    if design is None:
+        return [], []
+    names = design.covariates if covariates is None else as_names(covariates)
+    balance = design.balance(names, estimand=estimand) if names else None
+    opening = [
+        finding_section(design, balance, found) if found else review_section(design, balance),
+        sample_section(design, balance, estimand),
+    ]
+    if design.kind not in ("groups", "differences"):
+        opening.append(sets_section(design))
+    if balance is not None:
+        opening.append(balance_section(design, balance, seed))
+    return opening, [methods_section(design, balance, found)]
+
+
+def _title(design: Design | None, found: Sequence[Findings]) -> str:
+    if design is None:
+        return "Results"
+    subject = "" if design.treatment is None else str(design.treatment).replace(">=", "≥")
+    if not found:
+        return f"Design of a study of {subject}" if subject else "Design of a matched study"
+    outcomes = listing(dict.fromkeys(findings.analysis.outcome for findings in found), 3)
+    return f"An observational study of {f'{subject} and ' if subject else ''}{outcomes}"

@@ -1,0 +1,251 @@
+"""The finding in plain words, with its cautions and assumptions. It claims no more than was shown."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from designkit.design.balance import NOTABLE_STD_DIFF, Balance
+from designkit.design.balance_text import fixed, number, whole
+from designkit.design.design import Design
+from designkit.inference import amplify
+from designkit.inference.analysis import Analysis
+from designkit.inference.milestones import MilestoneAnalysis
+from designkit.report.balance_sections import balance_in_words, final_std_diffs
+from designkit.report.blocks import Block, Bullets, Headline, Paragraph, Section, Subheading
+from designkit.report.design_sections import group_names, has_groups, who_was_matched
+from designkit.report.findings import Effect, Findings
+from designkit.report.sensitivity_plots import rounded_down
+from designkit.tables.phrases import counted, listing
+
+# Below this, the two odds of an amplification would both round to about 1.
+_SLIGHT_BIAS = 1.05
+
+
+def review_section(design: Design, balance: Balance | None) -> Section:
+    """What stands in place of a finding while no outcome has been analysed."""
+    figures = [(whole((design._labels > 0).sum()), "Rows used")]
+    figures.append((whole((design._labels == 0).sum()), "Rows left out"))
+    if design.kind != "groups":
+        figures.insert(0, (whole(design._labels.max(initial=0)), "Matched sets"))
+    blocks: list[Block] = [
+        Paragraph(
+            f"This design has {who_was_matched(design)}. No outcome is analysed here, so the "
+            "design can be judged, and changed, without regard to the result.",
+            "lead",
+        ),
+        Headline(figures + _balance_figure(balance)),
+    ]
+    if balance is not None:
+        blocks.append(Paragraph(balance_in_words(balance)))
+    return Section("Summary", blocks + _design_cautions(design, balance))
+
+
+def finding_section(design: Design, balance: Balance | None, found: Sequence[Findings]) -> Section:
+    blocks: list[Block] = []
+    for findings in found:
+        if len(found) > 1:
+            blocks.append(Subheading(findings.heading))
+        blocks += [
+            Paragraph(lead_sentence(findings), "lead"),
+            Headline(_figures(findings) + (_balance_figure(balance) if len(found) == 1 else [])),
+            Paragraph(f"{verdict_sentence(findings)} {bias_sentence(findings)}".strip()),
+            *(Paragraph(text, "caution") for text in _analysis_cautions(findings)),
+        ]
+    blocks += [Subheading("What this assumes"), Bullets(_assumptions(design, found))]
+    blocks += _design_cautions(design, balance)
+    if len(found) > 1:
+        text = f"There are {len(found)} analyses, and no p-value or interval is corrected for that."
+        blocks.append(Paragraph(text, "caution"))
+    return Section("Findings" if len(found) > 1 else "Finding", blocks)
+
+
+def lead_sentence(findings: Findings) -> str:
+    analysis = findings.analysis
+    parts = [_effect_clause(effect) for effect in findings.effects]
+    text = f"If there is no hidden bias, {'; and '.join(parts)}."
+    design = analysis.design
+    if has_groups(design) and len(parts) == 1:
+        treated, control = group_names(design)
+        return f"The study compares {treated} with {control}. {text}"
+    return f"The analysis uses {counted(analysis.n_sets, 'matched pair')}. {text}"
+
+
+def _effect_clause(effect: Effect) -> str:
+    name, interval = effect.estimate.effect, effect.interval
+    if interval.is_empty:
+        return f"no constant {name} fits the data: the {effect.interval_name} is empty"
+    if not interval.is_bounded:
+        return f"the data do not bound the {name} ({effect.interval_name} {effect.interval_text})"
+    if not effect.is_informative:
+        return f"the size of the {name} cannot be judged from this statistic, because of ties"
+    range_ = f"{effect.interval_name} {effect.interval_text}"
+    if not np.isfinite([effect.estimate.low, effect.estimate.high]).all():
+        return f"the {name} has no finite estimate ({range_})"
+    text = f"the {name} is estimated at {effect.estimate_text} ({range_})"
+    if interval.scale != "difference":
+        noun = "an odds ratio" if interval.scale == "log odds ratio" else "a ratio"
+        ratio = " to ".join(dict.fromkeys(map(number, effect.estimate.ratio)))
+        text += f", which is {noun} of {ratio} ({' to '.join(map(number, interval.ratio))})"
+    return text
+
+
+def verdict_sentence(findings: Findings) -> str:
+    rival = {"two-sided": "", "greater": " in favour of a greater effect"}.get(
+        findings.alternative, " in favour of a lesser effect"
+    )
+    evidence = f"{rival} at the {findings.alpha:g} level ({findings.sides} {findings.pvalue_text})"
+    if findings.rejects:
+        return (
+            f"With no hidden bias, the hypothesis of {findings.hypothesis} is rejected{evidence}."
+        )
+    return (
+        f"Even with no hidden bias, the hypothesis of {findings.hypothesis} is not rejected"
+        f"{evidence}. That does not show it to be true."
+    )
+
+
+def bias_sentence(findings: Findings) -> str:
+    if findings.sensitivity is None:
+        return "This analysis does not measure its sensitivity to hidden bias."
+    value = findings.sensitivity.value
+    if not findings.rejects:
+        return ""
+    if np.isinf(value):
+        return "No finite value of the hidden bias Γ was found that would undo that rejection."
+    if value < _SLIGHT_BIAS:
+        return f"A very slight hidden bias, Γ below {_SLIGHT_BIAS}, could undo that rejection."
+    gamma = rounded_down(value)
+    example = min(
+        amplify(gamma).itertuples(),
+        key=lambda row: abs(np.log(row.treatment_odds / row.outcome_odds)),
+    )
+    alike = _comparable_units([findings.analysis])
+    return (
+        f"The rejection stands as long as {alike} differ in their odds of treatment by a factor "
+        f"of at most Γ = {gamma:.2f}. In a matched pair, that is the bias of an unmeasured covariate "
+        f"that multiplies the odds of treatment by {example.treatment_odds:g} and the odds of the "
+        f"{_favoured_outcome(findings)} outcome by about {number(example.outcome_odds, 2)}. A "
+        "larger bias could explain the result, and the data cannot say whether there is one."
+    )
+
+
+def _favoured_outcome(findings: Findings) -> str:
+    return "higher" if findings.test.deviate > 0 else "lower"
+
+
+def _figures(findings: Findings) -> list[tuple[str, str]]:
+    figures = []
+    several = len(findings.effects) > 1
+    doses = findings.analysis.doses if isinstance(findings.analysis, MilestoneAnalysis) else [""]
+    for dose, effect in zip(doses, findings.effects, strict=True):
+        if effect.is_informative:
+            figures.append((effect.estimate_text, f"Slope of {dose}" if several else "Estimate"))
+        if effect.interval.low != effect.interval.high:
+            figures.append((effect.interval_text, effect.interval_name + several * f", {dose}"))
+    if findings.sensitivity is not None and findings.rejects:
+        gamma = fixed(rounded_down(findings.sensitivity.value))
+        return [*figures, (f"Γ = {gamma}", f"Sensitivity value, {findings.sides}")]
+    return (
+        figures if several else [*figures, (findings.pvalue_text, f"Test of {findings.hypothesis}")]
+    )
+
+
+def _balance_figure(balance: Balance | None) -> list[tuple[str, str]]:
+    if balance is None or balance.form != "groups":
+        return []
+    return [(fixed(final_std_diffs(balance).max()), "Largest standardised difference")]
+
+
+def _analysis_cautions(findings: Findings) -> list[str]:
+    analysis, cautions = findings.analysis, list(findings.notes)
+    strength = analysis.strength if isinstance(analysis, Analysis) else None
+    if strength is not None and strength.is_weak:
+        cautions.append(
+            f"The instrument is weak: it moves {strength.dose} by {number(strength.dose_difference)}"
+            f" (first-stage F = {number(strength.f_statistic)}). The test keeps its level, but the "
+            "point estimate is unreliable, and a small hidden bias can change it greatly."
+        )
+    if strength is not None and strength.dose_difference < 0 and findings.sides == "one-sided":
+        cautions.append(
+            f"The instrument lowers {strength.dose}, so the test's direction is that of the "
+            "instrument's effect on the outcome, and the reverse of the effect per unit of dose."
+        )
+    return cautions
+
+
+def _design_cautions(design: Design, balance: Balance | None) -> list[Block]:
+    cautions = []
+    if design.kind == "groups":
+        cautions.append(
+            "The groups are not matched, so a difference in any covariate that is not adjusted "
+            "for counts as bias."
+        )
+    if balance is None:
+        cautions.append("No covariates were named, so the balance of the groups was not checked.")
+    else:
+        cautions += _imbalance_cautions(balance)
+    cautions += _left_out_cautions(design, balance)
+    return [Paragraph(text, "caution") for text in cautions]
+
+
+def _imbalance_cautions(balance: Balance) -> list[str]:
+    if balance.form != "groups":
+        return [
+            f"Across {milestone}: {caution}"
+            for milestone, oriented in balance.by_milestone.items()
+            for caution in _imbalance_cautions(oriented)
+        ]
+    gaps = final_std_diffs(balance).sort_values(ascending=False)
+    notable = [f"{name} ({fixed(gap)})" for name, gap in gaps.items() if gap > NOTABLE_STD_DIFF]
+    if not notable:
+        return []
+    return [
+        f"The groups differ by more than {NOTABLE_STD_DIFF} standard deviations in "
+        f"{listing(notable, 4)}. Unless it is adjusted for, that can bias an estimate."
+    ]
+
+
+def _left_out_cautions(design: Design, balance: Balance | None) -> list[str]:
+    if balance is not None and balance.form != "differences":
+        left_out = balance.left_out()
+        return [left_out._consequence()] if left_out.changes_estimand else []
+    lost = design._labels == 0
+    if not lost.any():
+        return []
+    return [f"Left out: {counted(lost.sum(), 'row')}. An estimate is about those who were matched."]
+
+
+def _assumptions(design: Design, found: Sequence[Findings]) -> list[str]:
+    analyses = [findings.analysis for findings in found]
+    milestones = any(isinstance(analysis, MilestoneAnalysis) for analysis in analyses)
+    instrument = any(getattr(analysis, "dose", None) for analysis in analyses)
+    units = _comparable_units(analyses)
+    exposure = "of being on the high side" if design.milestones else "of treatment"
+    items = [
+        f"No hidden bias: {units} had the same chance {exposure}. The data cannot verify this.",
+        "The covariates were not themselves affected by the treatment, and one unit's treatment "
+        "does not affect another's outcome.",
+    ]
+    if instrument or milestones:
+        items.append(
+            "With a dose: the instrument or milestone moves the outcome only through the dose, "
+            "and in proportion to it."
+        )
+    if milestones or (instrument and design.milestones):
+        items.append(
+            "Errors in a reported dose never cross its milestone, and are otherwise noise, with "
+            "no tendency to differ between the two sides."
+        )
+    items.append(
+        "The estimate and its interval take the effect to be the same for every unit. The test "
+        "of no effect does not need that."
+    )
+    return items
+
+
+def _comparable_units(analyses: Sequence[Analysis | MilestoneAnalysis]) -> str:
+    """Whose chances of treatment the tests take to be equal. Adjusting an outcome is no help."""
+    if analyses[0].design.kind != "groups":
+        return "units in the same matched set"
+    modelled = all(isinstance(a, Analysis) and a._specification.propensity for a in analyses)
+    return "units with the same modelled propensity score" if modelled else "any two units"

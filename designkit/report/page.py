@@ -1,0 +1,78 @@
+"""From sections to one self-contained HTML page."""
+
+import io
+import warnings
+from base64 import b64encode
+from collections.abc import Sequence
+
+import jinja2
+import matplotlib.figure
+import matplotlib.style
+
+import designkit
+from designkit.report import style
+from designkit.report.blocks import Figure, Section, Table
+from designkit.report.export import csv_text, heading_rows, latex_text, markdown_text, row_labels
+
+_NARROW_WIDTH = 4.0
+_SETTINGS = {
+    # Labels stay text, so the browser's fonts show any script and the file stays small.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "designkit",
+    "font.sans-serif": ["Arial", "Liberation Sans", "Helvetica", "DejaVu Sans"],
+    "font.size": 9.5,
+    "text.color": style.INK,
+    "axes.labelcolor": style.INK,
+}
+
+
+def render_page(title: str, source: str | None, sections: Sequence[Section]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("designkit.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(
+        kind=lambda block: type(block).__name__,
+        pictures=_pictures,
+        downloads=_downloads,
+        heading_rows=heading_rows,
+        row_labels=row_labels,
+    )
+    template = environment.get_template("report.html.jinja")
+    return template.render(
+        title=title, source=source, sections=sections, version=designkit.__version__
+    )
+
+
+def _pictures(figure: Figure) -> list[str]:
+    """The figure for a page and for a phone: one merely scaled down could not be read."""
+    return [
+        _data_url(_svg(figure, width), "image/svg+xml") for width in (style.WIDTH, _NARROW_WIDTH)
+    ]
+
+
+def _svg(figure: Figure, width: float) -> str:
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not")
+        canvas = matplotlib.figure.Figure((width, figure.height), layout="constrained")
+        figure.draw(canvas.subplots())
+        text = io.StringIO()
+        canvas.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+    return text.getvalue()
+
+
+def _downloads(table: Table) -> list[tuple[str, str, str]]:
+    """Each format's name, file suffix and contents."""
+    exact = table.shown if table.exact is None else table.exact
+    return [
+        ("CSV", "csv", _data_url("\ufeff" + csv_text(exact), "text/csv")),
+        ("Markdown", "md", _data_url(markdown_text(table.shown), "text/markdown")),
+        ("LaTeX", "tex", _data_url(latex_text(table.shown), "text/x-tex")),
+    ]
+
+
+def _data_url(text: str, media_type: str) -> str:
+    return f"data:{media_type};base64,{b64encode(text.encode()).decode()}"
