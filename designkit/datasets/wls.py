@@ -62,22 +62,30 @@ def simulated_wls(
         loading * family + np.sqrt(1 - loading**2) * rng.normal(size=n)
         for loading in (0.4, 0.75, 0.65, 0.3)
     )
-    ba = _highest(0.9 * ability + 0.3 * family + rng.logistic(size=n) * 0.7, _GRADUATES)
-    served = rng.random(n) < np.where(ba, 0.45, 0.62)
+    iq = np.round(101 + 15 * ability)
+    # Schooling heaps where schools end, and towns are recorded in classes of size.
+    father_educ = np.array([8.0, 12, 16])[np.digitize(father, [0, 1.2])]
+    mother_educ = np.array([8.0, 12, 16])[np.digitize(mother, [-0.25, 1.3])]
+    town_size = 1 + np.digitize(town, [-0.5, 0.5])
+    # Even among the most favoured, a third take no degree, so a 2-to-1 match can be close.
+    chance = 2 / 3 / (1 + np.exp(0.35 - 2.2 * ability - 0.2 * (father_educ + mother_educ - 21)))
+    ba = _highest(chance - rng.random(n), _GRADUATES)
+    # Service is unrelated to schooling, so the slope of schooling alone is also `educ_slope`.
+    served = rng.random(n) < 0.57
     educ = np.where(
         ba,
         rng.choice([16, 17, 18, 19, 20], n, p=[0.5, 0.12, 0.2, 0.06, 0.12]),
         rng.choice([12, 13, 14, 15], n, p=[0.76, 0.1, 0.1, 0.04]),
     )
     military = served * rng.choice([6, 24, 36, 48], n, p=[0.25, 0.35, 0.22, 0.18])
-    background = 4.2 + 0.04 * ability + 0.015 * father + 0.01 * mother + 0.03 * town
+    background = 3.8 + 0.0025 * iq + 0.005 * father_educ + 0.004 * mother_educ + 0.035 * town_size
     men = pd.DataFrame(
         {
             "id": np.arange(1, n + 1),
-            "iq": np.round(101 + 15 * ability),
-            "father_educ": np.clip(np.round(10 + 3 * father), 4, 18),
-            "mother_educ": np.clip(np.round(10.5 + 2.6 * mother), 4, 18),
-            "town_size": np.round(np.exp(9 + 1.5 * town), -1),
+            "iq": iq,
+            "father_educ": father_educ,
+            "mother_educ": mother_educ,
+            "town_size": town_size,
             "ba": ba.astype(np.int64),
             "served": served.astype(np.int64),
             "educ": _misreport(rng, educ, np.where(ba, educ - 16, 15 - educ), error_rate),
