@@ -20,25 +20,24 @@ _SAMPLE = 2**20
 _REMEDY = "Name its encoding with encoding= (--encoding), or save it as UTF-8."
 
 
-def decode(raw: bytes, encoding: str | None = None, *, code_pages: bool = True) -> str:
+def decode(raw: bytes, encoding: str | None = None, *, remedy: str = _REMEDY) -> str:
     """The text of a file. A code page is not marked in the file, so its choice is announced."""
     known = encoding or _marked_encoding(raw)
     try:
         text = raw.decode(known or "utf-8")
     except UnicodeError as error:
         start = getattr(error, "start", 0)
-        if known or not code_pages or b"\0" in raw or _is_mostly_utf8(raw):
+        if known or b"\0" in raw or _is_mostly_utf8(raw):
             line = raw.count(b"\n", 0, start) + 1
-            remedy = _REMEDY if code_pages else "Save it as UTF-8."
             raise InputError(
                 f"The file is not {known or 'UTF-8'} text: line {line:,} has the bytes "
                 f"{raw[start : start + 4].hex(' ')}. {remedy}"
             ) from None
-        text = _decode_code_page(raw)
+        text = _decode_code_page(raw, remedy)
     # Old Windows programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"The file is not text, or is damaged: it has zero bytes. {_REMEDY}")
+        raise InputError(f"The file is not text, or is damaged: it has zero bytes. {remedy}")
     return text
 
 
@@ -59,7 +58,7 @@ def _is_mostly_utf8(raw: bytes) -> bool:
     return len(text) - len(text.encode("ascii", errors="ignore")) - broken > broken
 
 
-def _decode_code_page(raw: bytes) -> str:
+def _decode_code_page(raw: bytes, remedy: str) -> str:
     lines = b"\n".join(line for line in raw.splitlines() if not line.isascii())[:_SAMPLE]
     for encoding in _likely_code_pages(lines):
         try:
@@ -70,11 +69,11 @@ def _decode_code_page(raw: bytes) -> str:
         word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", sample)
         notice(
             f"The file is not UTF-8, and was read as {encoding}, which gives "
-            f"{word.group() if word else sample[:20]!r}. If that is misspelled, name the "
-            "encoding with encoding= (--encoding)."
+            f"{word.group() if word else sample[:20]!r}. If that is misspelled, "
+            f"{remedy[0].lower()}{remedy[1:]}"
         )
         return text
-    raise InputError(f"The file is in an encoding that could not be recognised. {_REMEDY}")
+    raise InputError(f"The file is in an encoding that could not be recognised. {remedy}")
 
 
 def _likely_code_pages(sample: bytes) -> list[str]:

@@ -1,0 +1,6 @@
+"""`python -m designkit`."""
+
+from designkit.cli import main
+
+if __name__ == "__main__":
+    main()

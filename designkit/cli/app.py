@@ -1,0 +1,157 @@
+"""The commands and their help. Each imports its work only when it runs, to keep --help quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import designkit
+from designkit.cli import flags
+from designkit.cli.flags import Analysing, Matching, Reading, Scheduler, Seed, Several, Text, flag
+from designkit.cli.groups import with_flag_groups
+from designkit.cli.terminal import suggesting_flags
+
+app = typer.Typer(
+    help="Optimal matching and sensitivity analysis for observational studies.",
+    epilog="Exit status: 0 done, 2 bad input, 3 infeasible.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="CSV, TSV, Excel, Stata, SPSS, SAS or Parquet.")
+]
+Report = Annotated[Path | None, flag("Also write a report.", "FILE.html")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"designkit {designkit.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the report.")] = Path(
+        "designkit-demo"
+    ),
+) -> None:
+    """Run a whole study on example data, and write its report."""
+    from designkit.cli.demo import run_demo
+
+    run_demo(out)
+
+
+@app.command()
+@with_flag_groups
+def init(
+    file: File,
+    *,
+    outcome: Annotated[Several, flag("The outcome, or several.", "COLUMN")] = None,
+    event: Annotated[Text, flag(flags.EVENT, "LEVEL")] = None,
+    exclude: Annotated[Several, flag("Without --covariates: use all but these.", "A,B")] = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The study file.")] = Path("study.toml"),
+    force: Annotated[bool, flag("Replace an existing study file.", None, "--force")] = False,
+    seed: Seed = 0,
+    matching: Matching,
+    reading: Reading,
+) -> None:
+    """Write a commented study.toml from a file's columns.
+
+    With --treatment, --outcome and --covariates it is ready to run.
+    """
+    from designkit.cli.init import InitRequest, run_init
+
+    run_init(InitRequest(file, outcome, event, exclude, out, force, seed, matching, reading))
+
+
+@app.command()
+def run(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")] = Path(
+        "study.toml"
+    ),
+    out: Annotated[Path | None, flag("Default: study-results, beside study.toml.", "DIR")] = None,
+    design_only: Annotated[
+        bool, flag("Match and review with no outcome, and lock the design.", None, "--design-only")
+    ] = False,
+    rematch: Annotated[bool, flag("Do not use the saved design.", None, "--rematch")] = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a study file: write report.html, matched.csv and results.json."""
+    from designkit.cli.run import run_study
+
+    run_study(study, out, design_only=design_only, rematch=rematch, scheduler=scheduler)
+
+
+@app.command()
+@with_flag_groups
+def match(
+    file: File,
+    *,
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="A .csv, .tsv, .xlsx or .parquet file.")
+    ] = Path("matched.csv"),
+    estimand: Annotated[
+        str, typer.Option(metavar="NAME", help="Of the weights: att, atc, ate.")
+    ] = "att",
+    report: Report = None,
+    seed: Seed = 0,
+    scheduler: Scheduler = None,
+    matching: Matching,
+    reading: Reading,
+) -> None:
+    """Match optimally, and write every row with its set and weight."""
+    from designkit.cli.match import run_match
+
+    with suggesting_flags():
+        run_match(
+            file,
+            matching,
+            reading,
+            out,
+            estimand=estimand,
+            report=report,
+            seed=seed,
+            scheduler=scheduler,
+        )
+
+
+@app.command()
+@with_flag_groups
+def analyze(
+    file: File,
+    *,
+    outcome: Annotated[str, flag("The outcome.", "COLUMN")],
+    treatment: Annotated[Text, flag(flags.TREATMENT, "COLUMN")] = None,
+    treated: Annotated[Text, flag(flags.TREATED, "LEVEL")] = None,
+    sets: Annotated[Text, flag("The column of matched sets (default set).", "COLUMN")] = None,
+    design: Annotated[
+        str, typer.Option(metavar="KIND", help="sets, groups (no matching) or differences.")
+    ] = "sets",
+    method: Annotated[Text, flag("Of p-values: auto, exact, normal, monte-carlo.", "NAME")] = None,
+    json: Annotated[bool, flag("Print the results as JSON.", None, "--json")] = False,
+    report: Report = None,
+    covariates: Annotated[Several, flag("For the report's balance table.", "A,B,C")] = None,
+    seed: Seed = 0,
+    analysing: Analysing,
+    reading: Reading,
+) -> None:
+    """Estimate the effect in matched sets, and its sensitivity to hidden bias."""
+    from designkit.cli.analyze import AnalyzeRequest, run_analyze
+
+    layout = {"method": design, "treatment": treatment, "treated": treated, "sets": sets}
+    request = AnalyzeRequest(file, layout, covariates, outcome, method, analysing, reading, seed)
+    with suggesting_flags():
+        run_analyze(request, as_json=json, report=report)

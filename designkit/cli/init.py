@@ -1,0 +1,142 @@
+"""designkit init."""
+
+import os
+import shlex
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from designkit.cli import sections
+from designkit.cli.flags import Matching, Reading
+from designkit.cli.terminal import say
+from designkit.design.treatment import read_treatment
+from designkit.errors import InputError
+from designkit.study.analyses import read_outcome
+from designkit.study.designs import milestone, own_labels
+from designkit.study.inputs import checked_data
+from designkit.study.schema.analysis import AnalysisSection
+from designkit.study.schema.design import METHODS, DesignSection, MilestoneSection
+from designkit.study.schema.study import Study
+from designkit.study.survey import ColumnNote, likely_treatment, survey
+from designkit.study.template import Draft, study_text
+from designkit.study.validation import validate
+from designkit.tables.covariates import read_covariate
+from designkit.tables.notices import notice
+from designkit.tables.phrases import counted, listing
+from designkit.tables.write import check_output, write_text
+
+_PLACEHOLDER = "COLUMN"
+
+
+@dataclass(frozen=True)
+class InitRequest:
+    file: Path
+    outcomes: list[str] | None
+    event: str | None
+    exclude: list[str] | None
+    out: Path
+    force: bool
+    seed: int
+    matching: Matching
+    reading: Reading
+
+
+def run_init(request: InitRequest) -> None:
+    out = check_output(request.out, [request.file])
+    if out.exists() and not request.force:
+        raise InputError(f"{out} exists. Replace it with --force, or choose a name with --out.")
+    frame = sections.read_data(request.file, request.reading)
+    draft = _draft(request, frame)
+    text = study_text(draft)
+    needed = METHODS[draft.design["method"]][0]
+    is_complete = all(key in draft.design for key in needed)
+    if is_complete:
+        _check(validate(Study, tomllib.loads(text)), frame)
+    write_text(out, text, inputs=[request.file])
+    covariates = draft.design.get("covariates", [])
+    if draft.is_unreviewed:
+        notice(
+            f"With no --covariates, every other column became one: {listing(covariates, 80)}. "
+            f"Remove from {out} any outcome, and anything else measured after treatment. Until "
+            "then the report is marked as a draft."
+        )
+    step = "Next" if is_complete else "Fill in design.treatment (or rerun with --treatment), then"
+    say(
+        f"Wrote {out}: {counted(len(frame), 'row')}, {counted(len(covariates), 'covariate')}, "
+        f"{counted(len(draft.analyses), 'outcome')}.\n{step}: designkit run {shlex.quote(str(out))}"
+    )
+
+
+def _draft(request: InitRequest, frame: pd.DataFrame) -> Draft:
+    columns = survey(frame)
+    outcomes = own_labels(frame, sections.names(request.outcomes, frame.columns), "outcome")
+    if request.event is not None and not outcomes:
+        raise InputError("--event needs --outcome.")
+    analyses = [sections.given({"outcome": name, "event": request.event}) for name in outcomes]
+    for analysis in analyses:
+        read_outcome(frame, sections.checked(AnalysisSection, analysis))
+    design, roles = _design(request.matching, frame, columns)
+    excluded = own_labels(frame, sections.names(request.exclude, frame.columns))
+    others = [name for name in columns if name not in (*roles, *outcomes)]
+    is_open = "covariates" not in design and "score" not in design
+    if is_open:
+        design["covariates"] = [n for n in others if columns[n].is_usable and n not in excluded]
+    elif excluded:
+        raise InputError("--exclude applies only without --covariates.")
+    design["covariates"] = own_labels(frame, design.get("covariates", []), "covariate")
+    data = sections.data_keys(request.file, request.reading)
+    data["file"] = _relative(request.file, request.out)
+    spare = [name for name in others if name not in design["covariates"]]
+    unreviewed = is_open and not excluded
+    return Draft(request.out.name, request.seed, data, design, analyses, columns, spare, unreviewed)
+
+
+def _design(
+    flags: Matching, frame: pd.DataFrame, columns: dict[str, ColumnNote]
+) -> tuple[dict[str, Any], list[str]]:
+    """The [design] keys, and the columns that have a role other than covariate."""
+    keys = sections.design_keys(flags, frame.columns)
+    # Stand-ins for what may be filled in later let the rest of the flags be checked now.
+    stand_ins: dict[str, Any] = {"covariates": [_PLACEHOLDER]}
+    if not flags.method or flags.method.lower() in ("full", "pair", "groups"):
+        stand_ins["treatment"] = _PLACEHOLDER
+    section = sections.checked(DesignSection, stand_ins | keys)
+    keys = {"method": section.method} | {key: keys[key] for key in keys if key != "method"}
+    if "treatment" in stand_ins and "treatment" not in keys and (found := likely_treatment(frame)):
+        say(f"Taking {found!r} as the treatment.")
+        keys = {"method": section.method, "treatment": found} | keys
+    identifiers = [name for name, note in columns.items() if note.is_identifier]
+    if section.is_matched and "id" not in keys and identifiers:
+        keys["id"] = identifiers[0]
+    named = sections.checked(DesignSection, stand_ins | keys).columns()
+    apart = ("treatment", "instrument", "across", "id", "score")
+    roles = [name for key, name in named if key.startswith(apart) and name != _PLACEHOLDER]
+    return keys, own_labels(frame, roles)
+
+
+def _check(study: Study, frame: pd.DataFrame) -> None:
+    """Find now what would stop the run, while the flag that settles it is at hand."""
+    checked_data(study, frame, design_only=False)
+    section = study.design
+    if section is None:
+        return
+    treatment = section.treatment
+    if treatment is not None:
+        point = milestone(treatment) if isinstance(treatment, MilestoneSection) else treatment
+        read_treatment(frame, point, section.treated)
+    for name in section.covariates:
+        read_covariate(frame, name)
+
+
+def _relative(file: Path, study: Path) -> str:
+    """The data's path from the study's folder, so that the two can be moved together."""
+    file, folder = file.expanduser(), study.expanduser().resolve().parent
+    if file.is_absolute() and not file.is_relative_to(folder):
+        return file.as_posix()
+    try:
+        return Path(os.path.relpath(file.parent.resolve() / file.name, folder)).as_posix()
+    except ValueError:
+        return file.resolve().as_posix()

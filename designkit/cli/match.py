@@ -1,0 +1,50 @@
+"""designkit match."""
+
+from pathlib import Path
+
+from designkit.cli import sections
+from designkit.cli.cluster import cluster_executor
+from designkit.cli.flags import Matching, Reading
+from designkit.cli.reports import check_report, write_report
+from designkit.cli.terminal import say
+from designkit.errors import InputError
+from designkit.study.designs import build_design, matched_table
+from designkit.study.hearing import hearing
+from designkit.study.schema.design import DesignSection
+from designkit.study.schema.study import BalanceSection
+from designkit.tables.write import check_table_output, write_table
+
+
+def run_match(
+    file: Path,
+    matching: Matching,
+    reading: Reading,
+    out: Path,
+    *,
+    estimand: str,
+    report: Path | None,
+    seed: int,
+    scheduler: str | None,
+) -> None:
+    check_table_output(out, [file])
+    check_report(report, file)
+    estimand = sections.checked(BalanceSection, {"estimand": estimand}).estimand
+    with hearing() as heard:
+        frame = sections.read_data(file, reading)
+        section = sections.checked(DesignSection, sections.design_keys(matching, frame.columns))
+        if not section.is_matched:
+            raise InputError("--method must be full, pair, nonbipartite or near-far.")
+        with cluster_executor(scheduler) as executor:
+            design = build_design(section, frame, seed=seed, executor=executor)
+        balance = design.balance(estimand=estimand)
+    table = matched_table(design, estimand)
+    write_table(table, out, inputs=[file])
+    if report is not None:
+        write_report(report, file, design, estimand=estimand, notes=heard, seed=seed)
+    renamed = [
+        f"The input's column {old!r} is kept as {new!r}."
+        for old, new in zip(frame.columns, table.columns, strict=False)
+        if old != new
+    ]
+    verified = "Verified on every allowed pair." if section.verify else None
+    say(design, verified, balance, *renamed, f"Wrote {out}" + (f" and {report}" if report else ""))

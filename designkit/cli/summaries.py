@@ -1,0 +1,71 @@
+"""An analysis on the terminal, under the options that were asked for."""
+
+import math
+from typing import Any
+
+from designkit.design.balance_text import number, probability
+from designkit.study.findings import Finding
+from designkit.tables.phrases import counted
+
+
+def describe_analysis(finding: Finding) -> list[Any]:
+    """Paragraphs: the estimate and test, the sensitivity table, and any subgroups."""
+    record = finding.record
+    test, interval, estimate = record["test"], record["confidence_set"], record["estimate"]
+    pieces = " and ".join(f"[{_shown(low)}, {_shown(high)}]" for low, high in interval["intervals"])
+    adjusted = f", adjusted for {', '.join(record['adjust'])}" if record["adjust"] else ""
+    lines = [
+        f"{record['effect'][0].upper()}{record['effect'][1:]}{adjusted}",
+        f"{counted(record['n_units'], 'unit')} in {counted(record['n_sets'], 'set')}",
+        f"{estimate['estimator']}: {_span(estimate['low'], estimate['high'])}",
+        f"{100 * interval['level']:g}% confidence set: {pieces or 'empty'}",
+        f"Mean difference, unadjusted: {_shown(record['mean_difference'])}",
+        f"Test of {test['null']:g} ({record['statistic']}, {test['alternative']}, "
+        f"{test['method']}): p-value {probability(test['pvalue'])}",
+        _sensitivity_value(record["sensitivity_value"], 1 - interval["level"]),
+        *filter(None, [finding.result.strength and str(finding.result.strength)]),
+        *dict.fromkeys(record["notes"]),
+    ]
+    return ["\n  ".join(lines), _sensitivity_table(finding), *finding.extras.values()]
+
+
+def describe_slopes(finding: Finding) -> str:
+    record = finding.record
+    lines = [f"Slopes of {record['outcome']}, in {counted(record['n_sets'], 'set')}"]
+    for row in finding.table.itertuples():
+        interval = f"{100 * row.level:g}% confidence set {_span(row.low, row.high)}"
+        lines.append(f"{row.dose}: {_shown(row.estimate)} ({interval})")
+    lines.append(f"Test of the null hypothesis: p-value {probability(record['test']['pvalue'])}")
+    return "\n  ".join([*lines, *record["notes"]])
+
+
+def _sensitivity_value(gamma: float, alpha: float) -> str:
+    if gamma <= 1:
+        return f"Not significant at {alpha:.3g}, even with no hidden bias"
+    return f"Sensitivity value: significant at {alpha:.3g} up to a hidden bias of Γ = {gamma:.3g}"
+
+
+def _sensitivity_table(finding: Finding) -> str:
+    rows = [("Γ", "p-value bound", "estimate", "confidence set")]
+    for row in finding.table.itertuples():
+        interval = _span(row.ci_low, row.ci_high) + " (in pieces)" * (row.ci_pieces > 1)
+        estimate = _span(row.estimate_low, row.estimate_high)
+        rows.append(
+            (
+                f"{row.gamma:g}",
+                probability(row.pvalue),
+                estimate,
+                interval if row.ci_pieces else "empty",
+            )
+        )
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    lines = ("   ".join(map(str.rjust, row, widths)) for row in rows)
+    return "\n  ".join(["Sensitivity to hidden bias", *lines])
+
+
+def _span(low: float, high: float) -> str:
+    return _shown(low) if _shown(low) == _shown(high) else f"{_shown(low)} to {_shown(high)}"
+
+
+def _shown(value: float) -> str:
+    return "undefined" if math.isnan(value) else number(value, 4)

@@ -1,0 +1,32 @@
+"""Fingerprints of the data. Stored files hold them, so their definitions never change."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from designkit.tables.columns import column
+from designkit.tables.conversion import to_numbers
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def column_hashes(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
+    """A SHA-256 of each column's values in order, whatever kind of file they were read from."""
+    return {name: hashlib.sha256(_content(column(frame, name))).hexdigest() for name in names}
+
+
+def _content(values: pd.Series) -> bytes:
+    if values.dtype.kind in "biufmM":
+        numbers = to_numbers(values)[0]
+        # Adding zero turns -0.0 into 0.0; NaN has many bit patterns, so it is hashed apart.
+        known = np.where(np.isnan(numbers), 0.0, numbers) + 0.0
+        return known.astype("<f8").tobytes() + np.isnan(numbers).tobytes()
+    codes, levels = pd.factorize(values)
+    return json.dumps([str(level) for level in levels]).encode() + codes.astype("<i8").tobytes()

@@ -1,0 +1,41 @@
+"""What is known about a design before any outcome: its structure, balance and rivals."""
+
+from typing import Any
+
+from designkit.design.balance import Balance
+from designkit.design.design import Design
+from designkit.study.designs import own_labels
+from designkit.study.plain import fields
+from designkit.study.schema.study import BalanceSection
+
+_CERTIFICATE = ("lower_bound", "gap", "pairs_considered")
+
+
+def balanced_columns(design: Design, section: BalanceSection) -> list[str]:
+    """The design's own covariates, then those that are only to be checked."""
+    return own_labels(design._data, [*design.covariates, *section.covariates])
+
+
+def design_record(design: Design) -> dict[str, Any]:
+    matched = design._labels > 0
+    return {
+        "method": design.kind,
+        "n_rows": len(matched),
+        "n_matched": matched.sum(),
+        "n_sets": design._labels.max(initial=0),
+        "structure": design.structure,
+        "left_out": {why: len(rows) for why, rows in design._reasons.items() if len(rows)},
+        "total_distance": design.total_distance,
+        "certificate": design.certificate and fields(design.certificate, *_CERTIFICATE),
+        "notes": design.notes,
+    }
+
+
+def balance_record(balance: Balance, seed: int) -> dict[str, Any]:
+    record = {**fields(balance, "estimand", "sample_sizes"), "table": balance.to_frame()}
+    record["randomization_check"] = None
+    if balance.form == "groups":
+        check = balance.randomization_check(seed=seed)
+        record["randomization_check"] = {"pvalue": check.pvalue, "table": check.to_frame()}
+    record["by_milestone"] = {name: each.to_frame() for name, each in balance.by_milestone.items()}
+    return record

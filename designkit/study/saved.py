@@ -1,0 +1,179 @@
+"""design.json: the sets, and what they were made from, so that they can be analysed later."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field
+
+import designkit
+from designkit.design.certificate import Certificate
+from designkit.design.design import Design, Kind
+from designkit.design.milestone import Milestone
+from designkit.errors import InputError
+from designkit.study.hashing import column_hashes, file_hash
+from designkit.study.load import check_version
+from designkit.study.plain import plain
+from designkit.study.schema.data import locate
+from designkit.study.schema.design import DesignSection
+from designkit.study.validation import blaming, validate
+from designkit.tables.columns import column
+from designkit.tables.formats.detect import existing_file
+from designkit.tables.formats.encoding import decode
+
+FORMAT_VERSION = 1
+
+
+class _Stored(BaseModel):
+    # Unknown keys are passed over, so that a later release may add some.
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Recipe(_Stored):
+    """All that decides a design."""
+
+    options: DesignSection
+    seed: int
+    rows: int
+    columns: dict[str, str]
+    matrix: str | None
+
+    @classmethod
+    def of(cls, section: DesignSection, frame: pd.DataFrame, folder: Path, seed: int) -> "Recipe":
+        matrix = section.matrix and file_hash(existing_file(locate(folder, section.matrix)))
+        columns = column_hashes(frame, [name for _, name in section.columns()])
+        return cls(options=section, seed=seed, rows=len(frame), columns=columns, matrix=matrix)
+
+    def changes(self, before: "Recipe") -> list[str]:
+        """What differs, in words."""
+        old, new = before.options.options(), self.options.options()
+        found = [f"design.{key}" for key in {**old, **new} if old.get(key) != new.get(key)]
+        found += ["the seed"] * (self.seed != before.seed)
+        found += ["the distances"] * (self.matrix != before.matrix)
+        if self.rows != before.rows:
+            return [*found, "the number of rows"]
+        changed = [
+            name for name, hash in self.columns.items() if before.columns.get(name, hash) != hash
+        ]
+        return found + [f"the values of {name!r}" for name in changed]
+
+
+class _Milestone(_Stored):
+    dose: str
+    at: float
+    indicator: str | None
+
+
+class _Certificate(_Stored):
+    lower_bound: float
+    gap: float
+    pairs_considered: int
+    pairs_stored: int
+    rounds: int
+
+
+class Sets(_Stored):
+    """The fields of a Design, less the data."""
+
+    kind: Kind
+    treatment: str | _Milestone | None
+    milestones: list[_Milestone]
+    covariates: list[str]
+    id: str | None
+    distance: str | None
+    total_distance: float | None
+    certificate: _Certificate | None
+    notes: list[str]
+    left_out: dict[str, list[int]]
+    treated: list[Literal[0, 1]] | None
+    set: list[Annotated[int, Field(ge=0)]]
+
+    @property
+    def checksum(self) -> str:
+        numbers = np.array(self.set + (self.treated or []), dtype="<i8")
+        return hashlib.sha256(numbers.tobytes()).hexdigest()
+
+
+class SavedDesign(_Stored):
+    format: Literal["designkit-design"] = "designkit-design"
+    format_version: int = FORMAT_VERSION
+    designkit_version: str = designkit.__version__
+    locked: bool
+    checksum: str
+    warnings: list[str]
+    recipe: Recipe
+    design: Sets
+
+    def text(self) -> str:
+        """JSON with a line for each key, since a line for each row would be long to no purpose."""
+        stored = self.model_dump()
+        stored["recipe"]["options"] = plain(self.recipe.options.options())
+        lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in stored.items()]
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    def restore(self, frame: pd.DataFrame) -> Design:
+        """The design, on data that the caller has checked against the recipe."""
+        sets = self.design
+        treatment = sets.treatment
+        return Design(
+            kind=sets.kind,
+            treatment=_milestone(treatment) if isinstance(treatment, _Milestone) else treatment,
+            milestones=tuple(map(_milestone, sets.milestones)),
+            covariates=tuple(sets.covariates),
+            total_distance=sets.total_distance,
+            certificate=Certificate(**sets.certificate.model_dump()) if sets.certificate else None,
+            notes=tuple(sets.notes),
+            _data=frame,
+            _labels=np.array(sets.set, dtype=np.int64),
+            _treated=None if sets.treated is None else np.array(sets.treated, dtype=bool),
+            _reasons={why: np.array(rows, dtype=np.int64) for why, rows in sets.left_out.items()},
+            _id=sets.id and column(frame, sets.id).name,
+            _distance=sets.distance,
+        )
+
+
+def save(design: Design, recipe: Recipe, warnings: list[str]) -> SavedDesign:
+    treatment: Any = design.treatment
+    sets = Sets.model_validate(
+        {
+            "kind": design.kind,
+            "treatment": asdict(treatment) if isinstance(treatment, Milestone) else treatment,
+            "milestones": [asdict(each) for each in design.milestones],
+            "covariates": design.covariates,
+            "id": design._id,
+            "distance": design._distance,
+            "total_distance": design.total_distance,
+            "certificate": design.certificate and asdict(design.certificate),
+            "notes": design.notes,
+            "left_out": {why: np.asarray(rows).tolist() for why, rows in design._reasons.items()},
+            "treated": None if design._treated is None else design._treated.astype(int).tolist(),
+            "set": design._labels.tolist(),
+        }
+    )
+    return SavedDesign(
+        locked=False, checksum=sets.checksum, warnings=warnings, recipe=recipe, design=sets
+    )
+
+
+def load_design(path: Path) -> SavedDesign:
+    with blaming(f"{path} cannot be used (--rematch replaces it)"):
+        try:
+            given = json.loads(decode(path.read_bytes(), remedy="Save it as UTF-8."))
+        except (OSError, ValueError, RecursionError) as error:
+            raise InputError(str(error)) from None
+        if not isinstance(given, dict) or given.get("format") != "designkit-design":
+            raise InputError("It is not a design saved by designkit.")
+        check_version(given, "format_version", FORMAT_VERSION)
+        saved = validate(SavedDesign, given)
+        sizes = {len(saved.design.set), len(saved.design.treated or saved.design.set)}
+        if saved.design.checksum != saved.checksum or sizes != {saved.recipe.rows}:
+            raise InputError("Its sets have been edited.")
+    return saved
+
+
+def _milestone(stored: _Milestone) -> Milestone:
+    return Milestone(stored.dose, stored.at, indicator=stored.indicator)
