@@ -8,6 +8,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from designkit._arrays import Floats, Integers
 from designkit._compile import compiled, inlined
+from designkit.solvers.blossom.nesting import Nesting, surcharge
 from designkit.solvers.costs import Costs, Metric, Points
 from designkit.solvers.lanes import WIDTH, below, larger, load, root, splat, store, where_positive
 from designkit.solvers.threads import map_threads
@@ -43,6 +44,7 @@ def cheapest_pairs(
     counts: Integers,
     known: Known | None = None,
     caps: Floats | None = None,
+    nesting: Nesting | None = None,
 ) -> Pairs:
     """For each left unit i, the counts[i] allowed pairs of least `cost - prices[j]` below limits[i].
 
@@ -56,7 +58,7 @@ def cheapest_pairs(
     if caps is None:
         caps = np.full(len(limits), np.inf)
     table = slot_prices(tree, prices)
-    arguments = (costs.metric, costs.left, tree, table, limits, caps, counts, known)
+    arguments = (costs.metric, costs.left, tree, table, limits, caps, counts, known, nesting)
     cuts = [0, *np.flatnonzero(counts)[_QUERIES_PER_TASK::_QUERIES_PER_TASK].tolist(), len(counts)]
     parts = map_threads(lambda span: _search(*arguments, *span), list(pairwise(cuts)))
     return Pairs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
@@ -72,6 +74,7 @@ def _search(
     caps: Floats,
     counts: Integers,
     known: Known,
+    nesting: Nesting | None,
     first: int,
     last: int,
 ) -> tuple[Integers, Integers, Floats]:
@@ -149,7 +152,7 @@ def _search(
             store(scratch, 0, cost if is_leaf else cost - price)
 
             # Each query starts at another slot, so that ties do not all pick the same units.
-            turn = ((query + block) * 0x9E3779B1 >> 20) & (WIDTH - 1)
+            turn = _scramble(query, block) & (WIDTH - 1)
             hits = (hits >> turn | hits << (WIDTH - turn)) & ((1 << WIDTH) - 1)
             floor = depth
             while hits:
@@ -157,12 +160,20 @@ def _search(
                 hits &= hits - 1
                 value = scratch[slot]
                 if not is_leaf:
+                    if nesting is not None:
+                        capped = max(prices[block, slot] - caps[query], 0.0)
+                        value += max(surcharge(nesting, query, block * WIDTH + slot) - capped, 0.0)
+                        if value >= threshold:
+                            continue
                     # Insertion sort, so that the most promising child is searched first.
-                    place = depth
-                    while place > floor and bounds[place - 1] < value:
+                    place, child = depth, first_child[block - leaves] + slot
+                    while place > floor and bounds[place - 1] <= value:
+                        tied = bounds[place - 1] == value
+                        if tied and _scramble(query, blocks[place - 1]) < _scramble(query, child):
+                            break
                         blocks[place], bounds[place] = blocks[place - 1], bounds[place - 1]
                         place -= 1
-                    blocks[place], bounds[place] = first_child[block - leaves] + slot, value
+                    blocks[place], bounds[place] = child, value
                     depth += 1
                     continue
                 if len(matrix):
@@ -170,6 +181,8 @@ def _search(
                     if metric.with_distance or entry_cost == np.inf:
                         value += entry_cost
                 reduced = value - prices[block, slot]
+                if nesting is not None:
+                    reduced += surcharge(nesting, query, block * WIDTH + slot)
                 if reduced >= threshold:
                     continue
                 unit = order[block * WIDTH + slot]
@@ -188,6 +201,12 @@ def _search(
             lefts[place] = query
         base += found
     return lefts[:base], rights[:base], costs[:base]
+
+
+@inlined
+def _scramble(query: int, block: int) -> int:
+    mixed = query * 0x2545F4914F6CDD1D + block * 0x5851F42D4C957F2D
+    return (mixed ^ mixed >> 32) * 0x2545F4914F6CDD1D >> 32
 
 
 @inlined

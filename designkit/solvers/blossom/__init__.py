@@ -1,0 +1,1 @@
+"""Optimal nonbipartite matching: a sparse blossom search, priced over all pairs."""
