@@ -9,6 +9,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from designkit._arrays import Floats, Integers
 from designkit._compile import compiled, inlined
 from designkit.solvers.blossom.nesting import Nesting, surcharge
+from designkit.solvers.blocked import BATCH, fill_squares
 from designkit.solvers.costs import Costs, Metric, Points
 from designkit.solvers.lanes import WIDTH, below, larger, load, root, splat, store, where_positive
 from designkit.solvers.threads import map_threads
@@ -16,7 +17,11 @@ from designkit.solvers.tree import Tree, slot_prices
 
 # Room for every child of every level above 2^32 units.
 _STACK = 8 * WIDTH
-_QUERIES_PER_TASK = 512
+_QUERIES_PER_TASK = 384
+# A tree always pays in so few dimensions; in more, while it visits under this share of its leaves.
+_ALWAYS_PRUNES = 9
+_BREAK_EVEN = 0.3
+_PROBES = 8
 
 
 class Known(NamedTuple):
@@ -53,15 +58,34 @@ def cheapest_pairs(
     prices[j] above caps[i] may be missed, for a caller who will find them from the other side.
     """
     if known is None:
-        known = Known(np.zeros(len(limits) + 1, np.int64), np.empty(0, np.int32), 0)
+        known = _nothing_known(len(limits))
     counts = np.minimum(counts, len(prices)).astype(np.int64)
     if caps is None:
         caps = np.full(len(limits), np.inf)
     table = slot_prices(tree, prices)
     arguments = (costs.metric, costs.left, tree, table, limits, caps, counts, known, nesting)
+    blocked = not prunes_well(costs, tree)
     cuts = [0, *np.flatnonzero(counts)[_QUERIES_PER_TASK::_QUERIES_PER_TASK].tolist(), len(counts)]
-    parts = map_threads(lambda span: _search(*arguments, *span), list(pairwise(cuts)))
+    parts = map_threads(lambda span: _search(*arguments, blocked, *span)[:3], list(pairwise(cuts)))
     return Pairs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def prunes_well(costs: Costs, tree: Tree) -> bool:
+    """Whether the tree beats measuring every pair, judged on a few searches for neighbours."""
+    if not costs.with_distance or costs.left.coordinates.shape[1] <= _ALWAYS_PRUNES:
+        return True
+    count = len(costs.left.offsets)
+    sample = costs.left.take(np.linspace(0, count - 1, min(count, _PROBES)).astype(np.int64))
+    size, table = len(sample.offsets), slot_prices(tree, np.zeros(len(tree.order)))
+    unlimited, counts = np.full(size, np.inf), np.full(size, 8, np.int64)
+    arguments = (table, unlimited, unlimited, counts, _nothing_known(size), None, False, 0, size)
+    return _search(costs.metric, sample, tree, *arguments)[3] < _BREAK_EVEN * size * len(
+        tree.points
+    )
+
+
+def _nothing_known(count: int) -> Known:
+    return Known(np.zeros(count + 1, np.int64), np.empty(0, np.int32), 0)
 
 
 @compiled
@@ -75,9 +99,11 @@ def _search(
     counts: Integers,
     known: Known,
     nesting: Nesting | None,
+    blocked: bool,
     first: int,
     last: int,
-) -> tuple[Integers, Integers, Floats]:
+) -> tuple[Integers, Integers, Floats, int]:
+    """The pairs of the queries from `first` to `last`, and the number of leaves visited."""
     room = 0
     for query in range(first, last):
         room += counts[query]
@@ -98,12 +124,18 @@ def _search(
     leaves, axes = len(points), points.shape[1]
     dimensions = coordinates.shape[1]
     measured = dimensions if metric.with_distance else 0
+    measured_ahead = np.zeros((BATCH, blocked * leaves * WIDTH + dimensions))
     zero = splat(0.0)
-    base = 0
+    base = visits = 0
+    in_batch = BATCH - 1
     for query in range(first, last):
         wanted, threshold = counts[query], limits[query]
         if wanted == 0:
             continue
+        in_batch = (in_batch + 1) % BATCH
+        if blocked and in_batch == 0:
+            fill_squares(measured_ahead, coordinates, counts, query, last, points)
+        ready = measured_ahead[in_batch]
         for entry in range(known.start[query], known.start[query + 1]):
             unit = known.neighbours[entry] - known.shift
             if 0 <= unit < len(order):
@@ -120,7 +152,10 @@ def _search(
 
             # The least distance and the least charge to anything under each slot.
             squares = charges = zero
-            if is_leaf:
+            visits += is_leaf
+            if blocked:
+                squares = load(ready, block) if is_leaf else zero
+            elif is_leaf:
                 for axis in range(measured):
                     step = load(points, row + axis) - splat(coordinates[query, axis])
                     squares = squares + step * step
@@ -144,7 +179,9 @@ def _search(
                 charges = charges + where_positive(excess, charge)
 
             price = zero - larger(zero - load(prices, block), splat(-caps[query]))
-            reach = larger(splat(threshold) + price - charges, zero)
+            reach = splat(threshold) + price - charges
+            # The square of a tiny reach would vanish, and with it a matrix's tiny entries.
+            reach = where_positive(reach, larger(reach, splat(1e-150)))
             hits = below(squares, reach if metric.squared else reach * reach)
             if not hits:
                 continue
@@ -200,7 +237,7 @@ def _search(
         for place in range(base, base + found):
             lefts[place] = query
         base += found
-    return lefts[:base], rights[:base], costs[:base]
+    return lefts[:base], rights[:base], costs[:base], visits
 
 
 @inlined

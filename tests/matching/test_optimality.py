@@ -41,6 +41,7 @@ def route(request, monkeypatch):
             monkeypatch.setattr(candidates, name, 1)
     if request.param == "bidding":
         monkeypatch.setattr(rounds, "_PATIENCE", 0.01)
+        monkeypatch.setattr(rounds, "_SMALL_GRAPH", 0)
     return ["dense", "sparse", "bidding"].index(request.param)
 
 

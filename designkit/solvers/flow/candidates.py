@@ -7,7 +7,7 @@ import numpy as np
 from designkit._arrays import Booleans, Floats, Integers
 from designkit.solvers.flow.problem import FlowProblem
 from designkit.solvers.flow.residual import Residual
-from designkit.solvers.pricing import Known, Pairs, cheapest_pairs
+from designkit.solvers.pricing import Known, Pairs, cheapest_pairs, prunes_well
 from designkit.solvers.tree import Tree, build_tree
 
 _FIRST_NEIGHBOURS = 6
@@ -44,6 +44,7 @@ class Candidates:
             side.counts * max(side.low, 1) / other.counts.mean()
             for side, other in ((left, right), (right, left))
         ]
+        self._first = _FIRST_NEIGHBOURS * (2 if problem.balance_levels else 1)
         self._extra = np.maximum(1.5 * (np.concatenate(needs) - 1), 0).astype(np.int64)
         # Every pair that costs less than a node's radius is in the network.
         self._radius = np.zeros(len(self._extra))
@@ -61,7 +62,7 @@ class Candidates:
     def nearest(self) -> Pairs:
         """The cheapest few pairs of each node that needs partners."""
         left, right = self._sides
-        counts = self._extra + _FIRST_NEIGHBOURS
+        counts = self._extra + self._first
         counts[right] = self._two_sided * (self._extra[right] + _FIRST_NEIGHBOURS_OF_RIGHT)
         everything = np.full(len(counts), np.inf)
         pairs, nodes, costs = self._search(np.zeros(len(counts)), everything, counts, None, None)
@@ -81,6 +82,8 @@ class Candidates:
         caps = None
         if changed.sum() < _FEW_CHANGES * searching.sum():
             searching = changed
+        elif self._two_sided and not prunes_well(self._costs, self._right_tree):
+            searching[right] = margins[right] > 0
         elif self._two_sided:
             # Each pair is left to the end with the larger dual, which keeps searches short.
             caps = duals

@@ -9,6 +9,7 @@ import numpy as np
 
 from designkit._arrays import Booleans, Floats, Integers
 from designkit._compile import inner
+from designkit.solvers.flow.category_prices import category_prices
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Side
 from designkit.solvers.flow.residual import Arcs
 from designkit.solvers.pricing import Pairs
@@ -135,8 +136,14 @@ class Network:
         np.minimum.at(cheapest, pairs.head, pairs.cost)
         return cheapest
 
-    def guess_prices(self, cheapest: Floats) -> None:
-        """Start a spare unit's price where about the right number would choose to be spare."""
+    def guess_prices(self, cheapest: Floats, typical: float) -> None:
+        """Start the hubs near their final prices: a search that must cross a hub is slow."""
+        problem, pairs = self.problem, self.pairs
+        if problem.balance_levels and problem.costs.with_distance:
+            found = Pairs(pairs.tail, pairs.head - self.n_left, pairs.cost - cheapest[pairs.tail])
+            guess = np.minimum(category_prices(problem, found, typical), min(self.weights.values()))
+            self.prices[self._category_start[-2] : self._ground] = guess
+            self.prices[self.n_left : self.n_units] = guess[problem.right.categories[:, -1]]
         for side, nodes, sign in (
             (self.problem.left, slice(0, self.n_left), 1),
             (self.problem.right, slice(self.n_left, None), -1),
@@ -162,16 +169,14 @@ class Network:
     def duals(self, unit_duals: Floats, with_distance: bool) -> Duals:
         """All the duals, given those of the units."""
         categories = np.vstack([self.problem.left.categories, self.problem.right.categories])
-        category_prices = []
+        rises = []
         for level, name in enumerate(self.problem.balance_levels):
             own = self.prices[self._category_start[level] : self._category_start[level + 1]]
             rise = own - self.prices[self._parents(categories, level)]
-            category_prices.append(np.clip(rise, 0, self.weights.get(name, 0.0)))
+            rises.append(np.clip(rise, 0, self.weights.get(name, 0.0)))
         spare = self.prices[self._hub] * (1 if self.problem.left.spare else -1)
         left, right = unit_duals[: self.n_left], unit_duals[self.n_left :]
-        return Duals(
-            self.weights, with_distance, left, right, max(spare, 0), tuple(category_prices)
-        )
+        return Duals(self.weights, with_distance, left, right, max(spare, 0), tuple(rises))
 
 
 def _concatenate(parts: list[Arcs]) -> Arcs:

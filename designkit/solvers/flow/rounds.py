@@ -18,8 +18,10 @@ Report = Callable[[str], None]
 
 # The size of the tie-breaking noise, relative to a typical pair's cost.
 NOISE = 1e-10
-# Shortest paths give way to bidding after scanning the graph this many times in one round.
+# Shortest paths give way to bidding after scanning the graph this many times in one round,
+# with an allowance so that small problems are spared the extra rounds that bidding takes.
 _PATIENCE = 60
+_SMALL_GRAPH = 150_000
 # Bidding starts with this share of the ceilings' step as its slack, which then shrinks by
 # _SLACK_DECAY a round until it has fallen to _LAST_SLACK of a typical cost.
 _FIRST_SLACK = 0.1
@@ -79,7 +81,7 @@ class _Search:
     def run(self, candidates: Candidates) -> None:
         network = self._network
         cheapest = network.cheapest_costs()
-        network.guess_prices(cheapest)
+        network.guess_prices(cheapest, self._typical)
         before, was_parked = cheapest, np.inf
         while True:
             floor = np.maximum(network.unit_duals(), cheapest)
@@ -111,7 +113,7 @@ class _Search:
         )
         if not self._slack:
             order = np.flatnonzero(excess[:-1])
-            budget = patience * len(graph.cost)
+            budget = patience * (len(graph.cost) + _SMALL_GRAPH)
             if not settle_exactly(graph, network.prices, excess, order, budget, tick):
                 self._slack = _FIRST_SLACK * self._step
                 # A second failure means that the last bidding stopped too soon.
@@ -138,7 +140,10 @@ class _Search:
         mean_cost = 1 / self._network.counts.sum()
         if self._distances.with_distance:
             mean_cost *= self._distances.of_pairs(edges.left, edges.right) @ edges.flow
-        return safely_lower(self._network.unit_duals(), mean_cost)
+        # Rounded, so that duals which have not moved do not seem to have.
+        return safely_lower(
+            self._network.unit_duals(), mean_cost and 2 ** np.floor(np.log2(mean_cost))
+        )
 
     def solution(self) -> Solution:
         network, problem = self._network, self._network.problem

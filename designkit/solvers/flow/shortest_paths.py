@@ -79,8 +79,8 @@ def _augment(
             else:
                 break
             price = prices[node]
-            work += start[node + 1] - start[node]
             for entry in range(np.uint64(start[node]), np.uint64(start[node + 1])):
+                work += 1
                 if ahead[entry] == 0:
                     continue
                 other = np.uint32(neighbour[entry])
@@ -90,6 +90,8 @@ def _augment(
                 via[other] = entry
                 if other == ground or sign * excess[other] < 0:
                     nearest, target = length, other
+                    if nearest == here:
+                        break
                     continue
                 if distance[other] == np.inf:
                     reached[n_reached] = other

@@ -1,0 +1,1 @@
+"""Speed and memory of matching, beside other programs."""
