@@ -137,8 +137,8 @@ def _sweep(
             theirs, closed = prices[block:], closing[block:]
             for k in range(size):
                 own += closed[k]
-                price = max(own + theirs[k], 0.0)
-                if squares[k] >= (price if squared else price * price):
+                price = own + theirs[k]
+                if (price <= 0) | (squares[k] > (price if squared else price * price)):
                     continue
                 j, over = block + k, price - (squares[k] if squared else np.sqrt(squares[k]))
                 if len(matrix):
