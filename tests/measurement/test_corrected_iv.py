@@ -223,10 +223,15 @@ def test_a_singular_corrected_matrix_is_refused(data):
         fit(data, 0.98 * whole, covariates=())
 
 
-def test_weak_instruments_and_a_source_from_other_patients_are_reported(data, special):
+def test_weak_instruments_rare_diagnoses_and_an_unlike_source_are_reported(data, special):
     shuffled = data.assign(diagnosis_2=np.roll(data["diagnosis_2"], 1))
     with pytest.warns(dk.DesignkitWarning, match="instruments are weak"):
         fit(shuffled, 0)
+    with pytest.warns(dk.DesignkitWarning, match="Fewer than 10 patients have 'mania'"):
+        fit(
+            data.assign(**{name: data[name].mask(data.index < 3, "mania") for name in DIAGNOSERS}),
+            0,
+        )
     others = special[(special["diagnosis_3"] != "anxiety") | (special.index % 3 == 0)]
     with pytest.warns(dk.DesignkitWarning, match="same kind of patients"):
         fit(data, IndependentDiagnoses(others, DIAGNOSERS[:2]))

@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 from scipy.optimize import approx_fprime, minimize
 from scipy.special import expit
+from scipy.stats import ttest_ind
 
 import designkit as dk
 
@@ -129,13 +130,21 @@ def test_overidentified_fit_agrees_with_plain_two_step_gmm():
     assert result.overidentification.statistic == pytest.approx(criterion(theta), rel=0.02)
 
 
-def test_with_no_errors_the_effect_and_its_test_are_those_of_least_squares():
+def test_with_no_errors_the_effect_and_its_test_are_welchs():
     data = simulate(500, rates=(0, 0), effect=0.2)
     ols = sm.OLS(data["y"], sm.add_constant(data["treatment"]))
     result = fit(data, instrument=None, rates=(0, 0))
     assert result.effect == pytest.approx(ols.fit().params["treatment"])
-    assert result.std_error == pytest.approx(ols.fit(cov_type="HC0").bse["treatment"])
-    assert result.no_effect.pvalue == pytest.approx(ols.fit(cov_type="HC2").pvalues["treatment"])
+    assert result.std_error == pytest.approx(ols.fit(cov_type="HC2").bse["treatment"])
+    arms = [arm for _, arm in data.groupby("treatment")["y"]]
+    assert result.no_effect.pvalue == pytest.approx(ttest_ind(*arms, equal_var=False).pvalue)
+
+
+def test_no_effect_is_not_rejected_merely_because_cells_are_small():
+    data = pd.DataFrame({"cell": np.arange(4000) // 10, "treatment": np.arange(4000) % 2})
+    data["y"] = np.random.default_rng(0).standard_normal(len(data))
+    result = quiet_fit(data, instrument=None, rates=(0.1, 0.1), covariates="cell")
+    assert result.no_effect.statistic / 400 == pytest.approx(1, abs=0.2)
 
 
 def test_a_second_measure_serves_as_the_instrument():

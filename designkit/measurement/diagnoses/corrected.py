@@ -1,6 +1,5 @@
 """Instrumental variables, corrected for errors that the two measures share."""
 
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -11,9 +10,16 @@ from scipy.special import ndtr
 from designkit._arrays import Floats
 from designkit.errors import InputError
 from designkit.measurement.diagnoses.corrections import Bootstrap, Correction, read_correction
+from designkit.measurement.diagnoses.diagnostics import (
+    adjustment_notes,
+    cragg_donald,
+    fit_cautions,
+    require_regular,
+)
 from designkit.measurement.diagnoses.equations import Equations
 from designkit.measurement.diagnoses.problem import Problem
 from designkit.measurement.diagnoses.resampling import Groups, weighted_means
+from designkit.measurement.diagnoses.result import CorrectedIV
 from designkit.measurement.options import (
     Names,
     require_count,
@@ -22,69 +28,9 @@ from designkit.measurement.options import (
     warn_of,
 )
 from designkit.tables.frames import as_frame
-from designkit.tables.phrases import counted
-from designkit.tables.results import Result
 
-_SINGULAR = 1e-8
-_STRONG_FIRST_STAGE = 10
 _ADJUSTMENTS = np.linspace(0, 1, 101)
 _BLOCK_ENTRIES = 2**22
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class CorrectedIV(Result):
-    """The result of `corrected_iv`.
-
-    Attributes
-    ----------
-    coefficients, std_errors : Series
-        For the diagnoses, the intercept and the covariates. A standard error is half the
-        distance between the bootstrap's 15.9% and 84.1% points.
-    intervals : DataFrame
-        Bootstrap percentile limits `low` and `high`, at `level`.
-    uncorrected : Series
-        The coefficients of two-stage least squares.
-    adjustment : float
-        The share of the correction that was applied.
-    error_covariance : DataFrame
-        The whole correction: the mean product of each row with each diagnosis's error.
-    source : str
-        Where it came from.
-    reference : str or None
-        The diagnosis that the others are compared with.
-    first_stage_f : float
-        The Cragg-Donald statistic of the uncorrected instruments.
-    """
-
-    outcome: str
-    coefficients: pd.Series
-    std_errors: pd.Series
-    intervals: pd.DataFrame
-    uncorrected: pd.Series
-    adjustment: float
-    error_covariance: pd.DataFrame
-    source: str
-    reference: str | None
-    first_stage_f: float
-    level: float
-    n: int
-    n_boot: int
-    notes: tuple[str, ...]
-
-    def to_frame(self) -> pd.DataFrame:
-        parts = [self.coefficients, self.std_errors, self.intervals, self.uncorrected]
-        return pd.concat(parts, axis=1)
-
-    def summary(self) -> str:
-        lines = [
-            f"Corrected IV regression of {self.outcome} ({counted(self.n, 'row')}, "
-            f"{100 * self.level:g}% intervals from {self.n_boot:,} bootstrap draws)",
-            f"Correction from {self.source}, with adjustment {self.adjustment:g}",
-            self.to_frame().rename_axis(None).to_string(float_format="{:.4g}".format),
-        ]
-        if self.reference is not None:
-            lines.append(f"Each diagnosis is compared with {self.reference}.")
-        return "\n".join([*lines, *self.notes])
 
 
 def corrected_iv(
@@ -166,7 +112,7 @@ def corrected_iv(
     equations, correction, matrix = _bootstrap(problem, error_covariance, n_boot, seed)
     # The intervals belong to this adjustment; a chosen one is biased on purpose.
     nominal = 1.0 if choose else float(adjustment)
-    _require_regular(equations, nominal)
+    require_regular(equations, nominal)
     share = _least_mean_squared_error(equations) if choose else nominal
     names = _term_names(problem)
     draws = _coefficients(problem, equations, share)
@@ -175,8 +121,11 @@ def corrected_iv(
     if choose:
         limits = np.array([np.minimum(limits[0], draws[0]), np.maximum(limits[1], draws[0])])
     spread = np.diff(np.quantile(draws[1:], ndtr([-1, 1]), axis=0), axis=0)[0] / 2
-    first_stage_f = _first_stage_f(problem, equations)
-    cautions = [*correction.cautions, *_cautions(equations, nominal, level, first_stage_f)]
+    first_stage_f = cragg_donald(problem, equations)
+    cautions = [
+        *correction.cautions,
+        *fit_cautions(problem, equations, nominal, level, first_stage_f),
+    ]
     warn_of(cautions)
     return CorrectedIV(
         outcome=outcome,
@@ -194,7 +143,7 @@ def corrected_iv(
         level=level,
         n=len(problem.frame),
         n_boot=n_boot,
-        notes=(*cautions, *_adjustment_notes(choose, share), *correction.notes, *problem.notes),
+        notes=(*cautions, *adjustment_notes(choose, share), *correction.notes, *problem.notes),
     )
 
 
@@ -217,20 +166,6 @@ def _bootstrap(
         if not start:
             matrix = matrices[0]
     return Equations.join(runs), correction, matrix
-
-
-def _require_regular(equations: Equations, adjustment: float) -> None:
-    if equations.least_correlation(0) < _SINGULAR:
-        raise InputError(
-            "The instruments are uncorrelated with a measured diagnosis, or a combination of "
-            "them, so the cross-product matrix is singular. Use a second measure of each."
-        )
-    if equations.least_correlation(adjustment) < _SINGULAR:
-        raise InputError(
-            "The corrected matrix is singular: the error covariance accounts for all of the "
-            "covariance between the two measures of some diagnosis, and leaves none to the truth. "
-            "Check error_covariance, lower adjustment, or merge diagnoses."
-        )
 
 
 def _least_mean_squared_error(equations: Equations) -> float:
@@ -265,42 +200,3 @@ def _labelled(matrix: Floats, problem: Problem) -> pd.DataFrame:
     uncentred = matrix + np.outer(problem.origin[: len(matrix)], matrix[0])
     shown = matrix.any(axis=1) | (np.arange(len(matrix)) >= problem.instruments.start)
     return pd.DataFrame(uncentred, rows, list(problem.coding.diagnoses))[shown]
-
-
-def _first_stage_f(problem: Problem, equations: Equations) -> float:
-    explained = equations.least_correlation(0) ** 2
-    freedom = len(problem.frame) - len(problem.controls) - len(problem.excluded)
-    return freedom / len(problem.excluded) * explained / max(1 - explained, 1e-16)
-
-
-def _cautions(
-    equations: Equations, adjustment: float, level: float, first_stage_f: float
-) -> list[str]:
-    cautions = []
-    if first_stage_f < _STRONG_FIRST_STAGE:
-        cautions.append(
-            f"The instruments are weak (Cragg-Donald F = {first_stage_f:.3g}), so the estimates "
-            "and intervals are unreliable. Merge rare diagnoses."
-        )
-    beyond = equations.overcorrected(adjustment)
-    if beyond[0]:
-        cautions.append(
-            "The correction is larger than the covariance between the two measures, which implies "
-            "a negative variance for the truth. The estimates may have the wrong sign: check "
-            "error_covariance, or lower adjustment."
-        )
-    elif beyond[1:].mean() > (1 - level) / 2:
-        cautions.append(
-            f"The corrected matrix is nearly singular: {beyond[1:].mean():.0%} of the bootstrap "
-            "draws pass a singularity, so the true intervals may be unbounded. More evidence on "
-            "the errors, or fewer diagnoses, would help."
-        )
-    return cautions
-
-
-def _adjustment_notes(chosen: bool, adjustment: float) -> list[str]:
-    if chosen:
-        return ["The adjustment minimises estimated MSE; intervals are from the full correction."]
-    if adjustment < 1:
-        return ["A partial correction leaves bias, which the intervals do not allow for."]
-    return []

@@ -122,11 +122,12 @@ def _complete_exclusive(matrix: Floats, problem: Problem) -> None:
 def joint_tables(given: Any, problem: Problem) -> Floats:
     """The experts' tables, stacked, each summing to one."""
     diagnoses = problem.coding.diagnoses
-    single = len(diagnoses) == 1 and len(np.unique(problem.columns[:, problem.measured])) == 2
+    single = len(diagnoses) == 1 and bool(problem.indicator_counts())
     if not (problem.exclusive or single):
         raise InputError(
             "An elicited table gives each patient one diagnosis, so it cannot describe comorbid "
-            "diagnoses or a quantity. Use IndependentDiagnoses, GoldStandard or a matrix."
+            "diagnoses or a quantity (code yes/no as 1/0). Use IndependentDiagnoses, "
+            "GoldStandard or a matrix."
         )
     labels = ["0", "1"] if single else list(diagnoses)
     requirement = (

@@ -122,6 +122,18 @@ class Problem:
     def regressors(self) -> list[int]:
         return [self.measured.start + k for k in self.estimated]
 
+    def indicator_counts(self) -> dict[str, int]:
+        """The number of patients with each diagnosis; a quantity has no entry."""
+        recorded = (
+            self.columns[:, k] + self.origin[k]
+            for k in range(self.measured.start, self.measured.stop)
+        )
+        return {
+            name: round(values.sum())
+            for name, values in zip(self.coding.diagnoses, recorded, strict=True)
+            if abs(values * (1 - values)).max() < 1e-9
+        }
+
     @cached_property
     def excluded(self) -> list[int]:
         """The instruments that are not redundant. Raises unless they can identify the model."""

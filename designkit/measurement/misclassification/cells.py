@@ -56,6 +56,8 @@ class Cells:
         deviation = data.outcome - mean.ravel()[group]
         shift = total(weights**2 * deviation) / square_weight
         variance = np.maximum(total((weights * deviation) ** 2) / square_weight - shift**2, 0)
+        # The divisor n - 1, which matters when the cells are many and small.
+        variance /= 1 - square_weight / weight**2
         return cls(names, weight, mean, square_weight, mean + shift, variance)
 
     def select(self, cell: int) -> "Cells":
@@ -79,10 +81,13 @@ class Cells:
         return self.mean[..., 1] - self.mean[..., 0]
 
     @property
+    def effective_rows(self) -> Floats:
+        return self.weight**2 / self.square_weight
+
+    @property
     def variance_of_mean(self) -> Floats:
         spread = self.variance + (self.square_weighted_mean - self.mean) ** 2
-        effective = self.weight**2 / self.square_weight
-        return spread / (effective - 1)
+        return spread / self.effective_rows
 
 
 def _require_rows(data: Observations, names: list[str], weight: Floats, weighted: bool) -> None:

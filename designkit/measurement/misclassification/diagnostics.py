@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtri, stdtr
 
 from designkit._arrays import Floats
 from designkit.measurement.misclassification.cells import Cells
@@ -47,10 +47,7 @@ class Uncorrected:
         effect = np.average(difference, weights=size)
         sampling = cells.square_weight.sum(axis=-1) * (difference - effect) ** 2
         std_error = np.sqrt(np.sum(size**2 * variance + sampling)) / size.sum()
-        informative = (variance > 0) | (difference != 0)
-        with np.errstate(divide="ignore"):
-            statistic = np.sum(difference[informative] ** 2 / variance[informative])
-        return cls(float(effect), float(std_error), ChiSquare.of(statistic, informative.sum()))
+        return cls(float(effect), float(std_error), _no_effect(cells))
 
     @property
     def is_clear(self) -> bool:
@@ -60,6 +57,21 @@ class Uncorrected:
     def is_faint(self) -> bool:
         """Effects of opposite signs cancel in the average, so the test is consulted too."""
         return not self.is_clear and self.no_effect.statistic < _STRONG * self.no_effect.df
+
+
+def _no_effect(cells: Cells) -> ChiSquare:
+    """Welch's t at each level of each cell, turned into a normal deviate; their squares summed."""
+    variances = cells.variance_of_mean
+    total = variances.sum(axis=-1)
+    informative = (total > 0) | (cells.difference != 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = np.abs(cells.difference) / np.sqrt(total)
+        freedom = total**2 / (variances**2 / (cells.effective_rows - 1)).sum(axis=-1)
+        # Far in the tail the probability underflows; this is the deviate's leading term there.
+        far = np.sqrt(freedom * np.log1p(t**2 / freedom))
+    deviate = -ndtri(stdtr(freedom, -t))
+    deviate = np.where(total > 0, np.where(np.isfinite(deviate), deviate, far), np.inf)
+    return ChiSquare.of(np.sum(deviate[informative] ** 2), max(informative.sum(), 1))
 
 
 def first_stage_f(cells: Cells) -> float:

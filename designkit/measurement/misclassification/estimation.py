@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from designkit._arrays import Floats
+from designkit._progress import progress
+from designkit.errors import InputError
 from designkit.measurement.misclassification.averages import QUANTITIES, averages
 from designkit.measurement.misclassification.cell_model import fit_cells, require_compatible
 from designkit.measurement.misclassification.cells import Cells, covariate_cells
@@ -18,6 +20,9 @@ from designkit.measurement.misclassification.gmm import Fit
 from designkit.measurement.misclassification.specification import Observations, Specification
 from designkit.measurement.misclassification.starts import plausible_span
 from designkit.tables.phrases import counted, listing
+
+# The joint fit is dense, so its cost grows as the cube of this.
+_MOST_JOINT_PARAMETERS = 2000
 
 
 @dataclass(frozen=True)
@@ -68,12 +73,21 @@ def estimate_discrete(
     cells, scale = Cells.tabulate(data, cell, names), float(data.outcome.std())
     setting = f"averaged over {counted(len(names), 'cell')} of {listing(covariates)}"
     if constant_rates and specification.n_rates:
+        if len(names) * (data.n_levels + 2) > _MOST_JOINT_PARAMETERS:
+            raise InputError(
+                f"{len(names):,} cells are too many to fit jointly with constant_rates=True. "
+                "Merge values of the covariates, or use covariate_model='parametric'."
+            )
         joint = estimate_cells(data, specification, cells)
         fit = joint.fits[0]
         tables = [averages([(fit, [block])], data.n_levels, scale) for block in fit.model.blocks]
         by_cell = _cell_table(values, cells, tables)
         return replace(joint, setting=f"{setting}, which share their rates", by_covariates=by_cell)
-    each = [estimate_cells(data, specification, cells.select(cell)) for cell in range(len(names))]
+    each = []
+    with progress("Fitting each cell") as report:
+        for number in range(len(names)):
+            report(f"{number + 1:,} of {len(names):,}")
+            each.append(estimate_cells(data, specification, cells.select(number)))
     fits = [one.fits[0] for one in each]
     by_cell = _cell_table(values, cells, [one.averages for one in each]).assign(
         weakly_identified=[bool(one.weaknesses) for one in each],
