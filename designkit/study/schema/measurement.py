@@ -50,6 +50,7 @@ class MaximalT(ErrorTest):
     method: Literal["maximal_t_test"]  # type: ignore[assignment]
     grid: Count | list[Number] | list[list[Number]] | None = None
     two_dimensional: bool = False
+    center_residuals: bool = True
     alpha: Probability = 0.05
     n_boot: Count = 5000
 

@@ -1,0 +1,127 @@
+"""A fault in a study file is named by its key; no option of the package lacks a key."""
+
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+
+import designkit as dk
+from designkit.study.load import load_study
+from designkit.study.schema import analysis, measurement
+from designkit.study.schema.base import Section
+from designkit.study.schema.data import DataSection
+from designkit.study.schema.design import METHODS, CaliperSection, MilestoneSection
+
+HEAD = 'version = 1\n[data]\nfile = "men.csv"\n'
+DESIGN = HEAD + '[design]\ntreatment = "ba"\ncovariates = ["iq"]\n'
+ANALYSIS = DESIGN + '[[analysis]]\noutcome = "y"\n'
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, encoding="utf-8"):
+        (tmp_path / "study.toml").write_bytes(text.encode(encoding))
+        return load_study(tmp_path / "study.toml")
+
+    return load
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "version is required"),
+        ("version = 2\nnew = 1", "version is 2, and this release of designkit reads up to 1"),
+        ("version = 1", "data is required"),
+        (HEAD, "design is required"),
+        (
+            DESIGN + "max_control = 2",
+            "design.max_control is not a known key. Did you mean max_controls?",
+        ),
+        (DESIGN + 'max_controls = "2"', "design.max_controls must be a whole number, not '2'"),
+        (DESIGN + "max_controls = true", "design.max_controls must be a whole number"),
+        (
+            DESIGN + "fine_balance = 'x'",
+            "design.fine_balance applies to method 'pair', not to 'full'",
+        ),
+        (DESIGN + "method = 'greedy'", "design.method must be one of 'full', 'pair'"),
+        (DESIGN + "score = 'p'", "design.score applies to distance 'propensity'"),
+        (DESIGN + "calipers = [{on = 'iq'}]", "design.calipers[1].width is required"),
+        (DESIGN + "calipers = {on = 'iq', width = -1}", "design.calipers.width must be greater"),
+        (DESIGN + "calipers = [{width = 1}]", "design.calipers[1].on or propensity is required"),
+        (DESIGN.replace('"ba"', "{dose = 'educ'}"), "design.treatment.at is required"),
+        (DESIGN.replace('"ba"', "1"), "design.treatment must be text in quotes or a table"),
+        (DESIGN + "[candidates.a]\ncontrols = 2", "candidates.a.controls applies to method 'pair'"),
+        (
+            ANALYSIS + "gammas = [1, 0.5]",
+            "analysis[1].gammas[2] must be greater than or equal to 1",
+        ),
+        (ANALYSIS + "level = 95", "analysis[1].level must be less than 1, not 95"),
+        (ANALYSIS + "null = nan", "analysis[1].null must be a finite number"),
+        (ANALYSIS + "statistic = 'median'", "analysis[1].statistic cannot be used"),
+        (ANALYSIS + "fit = 'rank'", "analysis[1].fit applies only with columns to adjust for"),
+        (ANALYSIS + "seed = 1", "analysis[1].seed is not a known key"),
+        (HEAD + "[[measurement]]\nmethod = 'ols'", "measurement[1].method must be one of"),
+        (HEAD + "[[measurement]]\noutcome = 'y'", "measurement[1].method is required"),
+        (HEAD + "[[measurement]]\nmethod = 'cohens_kappa'", "measurement[1].first is required"),
+        (DESIGN + "id = “id”", "straight quotes"),
+        (DESIGN + "id = ptid", "Text needs quotes"),
+        (HEAD.replace("men.csv", "C:\\Users\\men.csv"), "forward slashes"),
+    ],
+    ids=lambda value: value[-30:],
+)
+def test_error_names_the_key(load, text, message):
+    with pytest.raises(dk.InputError, match=r"(?s)study\.toml: .*" + re.escape(message)):
+        load(text)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_saved_by_a_windows_editor(load, encoding):
+    assert load(ANALYSIS.replace("\n", "\r\n"), encoding) == load(ANALYSIS)
+
+
+def test_short_forms(load):
+    short = ANALYSIS.replace('["iq"]', '"iq"\nmethod = "Full"').replace(
+        "[[analysis]]", "[analysis]"
+    )
+    assert load(short).options() == load(ANALYSIS).options()
+
+
+def test_candidate_inherits_what_is_compared_but_not_how(load):
+    study = load(DESIGN + "max_controls = 2\n[candidates.loose]\n")
+    assert (study.candidates["loose"].covariates, study.candidates["loose"].max_controls) == (
+        ["iq"],
+        None,
+    )
+
+
+COVERAGE = [
+    (dk.read_table, DataSection.model_fields),
+    (dk.Caliper, CaliperSection.model_fields),
+    (dk.Milestone, MilestoneSection.model_fields),
+    *((getattr(dk, f"{name}_match"), METHODS[name][1]) for name in list(METHODS)[:4]),
+    *((getattr(dk.Design, f"from_{name}"), METHODS[name][1]) for name in list(METHODS)[4:]),
+    (dk.analyze, analysis.AnalysisSection.model_fields),
+    (dk.analyze_milestones, analysis.MilestoneAnalysisSection.model_fields),
+    (dk.sensitivity_power, analysis.PlanningSection.model_fields),
+    (dk.design_sensitivity, analysis.PlanningSection.model_fields),
+    (dk.maximal_t_test, measurement.MaximalT.model_fields),
+    (dk.slope_bounds, measurement.SlopeBounds.model_fields),
+    (dk.misclassified_effect, measurement.Misclassified.model_fields),
+    (dk.corrected_iv, measurement.CorrectedIV.model_fields),
+]
+
+
+@pytest.mark.parametrize(("function", "keys"), COVERAGE, ids=lambda x: getattr(x, "__name__", ""))
+def test_every_argument_has_a_key(function, keys):
+    supplied = {"path", "data", "design", "seed", "executor"}
+    assert set(inspect.signature(function).parameters) - supplied <= set(keys)
+
+
+def test_every_key_is_documented():
+    page = (Path(__file__).parents[2] / "docs/reference/study-file.md").read_text(encoding="utf-8")
+    sections = [Section]
+    for section in sections:
+        sections += section.__subclasses__()
+    keys = {key for section in sections for key in section.model_fields}
+    assert keys - set(re.findall(r"`\[*(\w+)", page)) == set()
