@@ -34,7 +34,9 @@ def run_demo(out: Path) -> None:
         # The distance pairs men who are alike; the caliper keeps the groups' averages together.
         close_scores = Caliper(Propensity(_COVARIATES), 0.2, units="sd", penalty=10)
         distance = Mahalanobis(_COVARIATES, rank=True)
-        design = full_match(data, "degree", distance, calipers=close_scores, id="id")
+        design = full_match(
+            data, "degree", distance, exact="region", calipers=close_scores, id="id"
+        )
     print(f"{design}\n\n{fill(balance_in_words(design.balance()), _WIDTH)}\n", flush=True)
 
     analysis = analyze(design, "log_wage")

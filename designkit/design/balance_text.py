@@ -46,7 +46,7 @@ def probability(value: float) -> str:
     if value < 0.0001:
         return "< 0.0001"
     for digits in range(2, 7):
-        text = number(value, digits)
+        text = fixed(value, digits) if value >= 0.1 else number(value, digits)
         if text == ABSENT or float(text) == value or float(text) not in (0.01, 0.05, 0.1):
             break
     return text

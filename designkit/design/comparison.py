@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,8 @@ import pandas as pd
 from designkit.design.balance import NOTABLE_STD_DIFF, Balance
 from designkit.design.balance_text import Layout, displayed, fixed, plain_text, probability, whole
 from designkit.design.design import Design
-from designkit.errors import InputError
+from designkit.design.options import whole_number
+from designkit.errors import DesignkitWarning, InputError
 from designkit.tables.columns import as_names
 from designkit.tables.results import Result
 
@@ -41,10 +43,12 @@ class DesignComparison(Result):
 
     Attributes
     ----------
+    designs : dict of str to Design
     balances : dict of str to Balance
         The full balance of each design.
     """
 
+    designs: Mapping[str, Design]
     balances: Mapping[str, Balance]
     _table: pd.DataFrame
 
@@ -97,7 +101,7 @@ def compare_designs(
     >>> dk.compare_designs({"pairs": pairs, "full": full}).to_frame()["treated_left_out"].tolist()
     [0, 0]
     """
-    named = _named(designs)
+    named, seed = _named(designs), whole_number(seed, "seed", least=0)
     used = [name for design in named.values() for name in design.covariates]
     names = used if covariates is None else as_names(covariates)
     if not names:
@@ -106,7 +110,7 @@ def compare_designs(
     _require_comparable(balances)
     rows = [_row(named[name], balance, seed) for name, balance in balances.items()]
     table = pd.DataFrame(rows, index=pd.Index(list(named), name="design"))
-    return DesignComparison(balances=balances, _table=table)
+    return DesignComparison(designs=named, balances=balances, _table=table)
 
 
 def _named(designs: Any) -> dict[str, Design]:
@@ -172,6 +176,16 @@ def _row(design: Design, balance: Balance, seed: int) -> dict[str, Any]:
             "n_imbalanced": int((gaps > NOTABLE_STD_DIFF).sum()),
             "worst_variance_ratio": ratios.iloc[furthest.argmax()] if len(ratios) else np.nan,
             "max_ks": table["ks_after"].max(),
-            "randomization_pvalue": balance.randomization_check(seed=seed).pvalue,
+            "randomization_pvalue": _check_pvalue(balance, seed),
         }
     return row
+
+
+def _check_pvalue(balance: Balance, seed: int) -> float:
+    try:
+        return balance.randomization_check(seed=seed).pvalue
+    except InputError as error:
+        warnings.warn(
+            f"The randomization check is left out. {error}", DesignkitWarning, stacklevel=5
+        )
+        return np.nan

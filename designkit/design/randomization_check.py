@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,10 @@ from designkit._progress import progress
 from designkit.design.balance_moments import Covariate, is_many_valued
 from designkit.design.balance_tables import Sides
 from designkit.design.balance_text import Layout, displayed, fixed, plain_text, probability, whole
+from designkit.design.options import whole_number
 from designkit.errors import InputError
 from designkit.tables.covariates import Category
+from designkit.tables.phrases import listing
 from designkit.tables.results import Result
 
 _MAX_UNITS_SIMULATED = 20_000
@@ -99,7 +100,16 @@ class RandomizationCheck(Result):
         return (
             f"Overall balance in means is {verdict} (chi-square {fixed(self.statistic)} on "
             f"{self.df:,} df, p {pvalue if '<' in pvalue else '= ' + pvalue}, from {basis})."
+            f"{self._exceptions()}"
         )
+
+    def _exceptions(self) -> str:
+        """Good balance overall must not hide a covariate that is out of balance."""
+        least = self._table[["pvalue", "pvalue_quintiles"]].min(axis="columns")
+        names = least[least < 0.01].sort_values(kind="stable").index
+        if names.empty:
+            return ""
+        return f" For the means or the quintiles of {listing(names)}, p is below 0.01."
 
 
 def check_randomization(
@@ -107,8 +117,7 @@ def check_randomization(
 ) -> RandomizationCheck:
     if method not in ("auto", "monte_carlo", "normal"):
         raise InputError(f"method must be 'auto', 'monte_carlo' or 'normal', not {method!r}.")
-    if not isinstance(n_draws, Integral) or n_draws < 1:
-        raise InputError(f"n_draws must be a whole number of at least 1, not {n_draws!r}.")
+    n_draws, seed = whole_number(n_draws, "n_draws", least=1), whole_number(seed, "seed", least=0)
     rows = np.flatnonzero(sides[0] + sides[1])
     if method == "auto":
         method = "monte_carlo" if len(rows) <= _MAX_UNITS_SIMULATED else "normal"

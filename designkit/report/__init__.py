@@ -1,53 +1,38 @@
 """The HTML report, its plots, and tables for a paper. Matplotlib loads on first use."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from designkit.report.balance_plots import plot_designs, plot_love
-    from designkit.report.design_plots import plot_distributions, plot_overlap, plot_structure
-    from designkit.report.document import render_report, write_report
-    from designkit.report.export import export_table, format_table
-    from designkit.report.findings import Reported
-    from designkit.report.outcome_plots import plot_differences
-    from designkit.report.sensitivity_plots import (
-        plot_amplification,
-        plot_intervals,
-        plot_sensitivity,
-    )
-
-_MODULES = {
-    "balance_plots": ("plot_designs", "plot_love"),
-    "design_plots": ("plot_distributions", "plot_overlap", "plot_structure"),
-    "document": ("render_report", "write_report"),
-    "export": ("export_table", "format_table"),
-    "findings": ("Reported",),
-    "outcome_plots": ("plot_differences",),
-    "sensitivity_plots": ("plot_amplification", "plot_intervals", "plot_sensitivity"),
+_HOMES = {
+    "render_report": "document",
+    "write_report": "document",
+    "Reported": "findings",
+    "export_table": "export",
+    "format_table": "export",
+    "plot_love": "balance_plots",
+    "plot_designs": "balance_plots",
+    "plot_overlap": "design_plots",
+    "plot_distributions": "design_plots",
+    "plot_structure": "design_plots",
+    "plot_differences": "outcome_plots",
+    "plot_sensitivity": "sensitivity_plots",
+    "plot_intervals": "sensitivity_plots",
+    "plot_amplification": "sensitivity_plots",
+    "plot_power": "planning_plots",
+    "plot_design_sensitivity": "planning_plots",
+    "plot_estimates": "estimator_plots",
+    "plot_confidence_regions": "estimator_plots",
+    "plot_dose_agreement": "milestone_plots",
+    "plot_best_controls": "milestone_plots",
+    "plot_matched_differences": "milestone_plots",
 }
-__all__ = [
-    "Reported",
-    "export_table",
-    "format_table",
-    "plot_amplification",
-    "plot_designs",
-    "plot_differences",
-    "plot_distributions",
-    "plot_intervals",
-    "plot_love",
-    "plot_overlap",
-    "plot_sensitivity",
-    "plot_structure",
-    "render_report",
-    "write_report",
-]
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _MODULES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -101,10 +101,11 @@ def _milestone_blocks(analysis: MilestoneAnalysis, findings: Findings) -> list[B
         wald, effect = analysis.wald(findings.level), findings.effects[0]
         text = f"{effect.write(wald.estimate)} ({effect.set_text(wald.intervals)})"
         facts.append(("Wald's estimate", text))
-    facts += [(f"Comparisons across {what}", whole(n)) for what, n in analysis.crossings.items()]
+    crossings = (f"{whole(count)} across {what}" for what, count in analysis.crossings.items())
+    facts.append(("Comparisons", "; ".join(crossings)))
     figures = [
         Figure(
-            f"The difference in {analysis.outcome} in each comparison across a milestone of {dose}.",
+            f"The differences in {analysis.outcome} across a milestone of {dose}.",
             partial(plot_milestone_differences, analysis, dose),
             2.5,
         )
@@ -184,15 +185,16 @@ def _amplification_blocks(gamma: float) -> list[Block]:
     exact = amplify(gamma)
     shown = pd.DataFrame(
         [[number(odds) for odds in exact["outcome_odds"]]],
-        index=["Δ, odds of the outcome"],
+        index=["Δ"],
         columns=[f"Λ = {odds:g}" for odds in exact["treatment_odds"]],
     )
     return [
         Subheading(f"What Γ = {gamma:.2f} amounts to"),
         Paragraph(
-            "In a matched pair, an unmeasured covariate that multiplies the odds of treatment by Λ, "
-            "and the odds of an outcome difference in the direction found by Δ, is a bias of "
-            "Γ = (ΛΔ + 1) / (Λ + Δ). No covariate on or below this curve would undo the rejection."
+            "Take an unmeasured covariate that, in a matched pair, multiplies the odds of "
+            "treatment by Λ, and the odds of an outcome difference in the direction found by Δ. "
+            "It is a bias of Γ = (ΛΔ + 1) / (Λ + Δ), so one Γ stands for a whole curve of "
+            "covariates, and any covariate below that curve is a smaller bias."
         ),
         Table(f"Covariates that amount to Γ = {gamma:.2f}.", shown, exact),
         Figure(

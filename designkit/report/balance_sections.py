@@ -18,6 +18,9 @@ from designkit.report.design_sections import has_groups
 from designkit.report.export import for_reading
 from designkit.tables.phrases import counted
 
+# Rows times the square of the columns, which is the work in each step of a logit fit.
+_LARGEST_FIT = 5e9
+
 
 def final_std_diffs(balance: Balance) -> pd.Series:
     """The absolute standardised differences of the design, where they are defined."""
@@ -39,9 +42,9 @@ def balance_in_words(balance: Balance) -> str:
     if balance._was_matched and len(before):
         text += f" after matching, against {fixed(before.max())} before"
     notable = int((after > NOTABLE_STD_DIFF).sum())
+    count = f"{notable:,} of the {len(after):,}" if notable else "None"
     verb = "exceeds" if notable < 2 else "exceed"
-    count = f"{notable:,}" if notable else "none"
-    return f"{text}; {count} of the {len(after):,} {verb} the customary mark of {NOTABLE_STD_DIFF}."
+    return f"{text}. {count} {verb} the customary mark of {NOTABLE_STD_DIFF}."
 
 
 def balance_section(design: Design, balance: Balance, seed: int) -> Section:
@@ -84,6 +87,9 @@ def _table_and_plot(balance: Balance, caption: str) -> list[Block]:
 
 
 def _overlap_blocks(design: Design, balance: Balance) -> list[Block]:
+    if len(design._labels) * len(balance._table) ** 2 > _LARGEST_FIT:
+        text = "No propensity score is shown: with so many rows and levels it would be slow to fit."
+        return [Paragraph(f"{text} plot_overlap draws one for the covariates that you name.")]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DesignkitWarning)
         try:
@@ -134,12 +140,14 @@ def _check_blocks(balance: Balance, seed: int) -> list[Block]:
     ]
 
 
-def candidates_section(comparison: DesignComparison) -> Section:
+def candidates_section(comparison: DesignComparison, chosen: str | None) -> Section:
     first = next(iter(comparison.balances.values()))
     text = (
         "Designs for the same rows, compared on their size and balance. Their standardised "
         "differences share one denominator, and no outcome enters the comparison."
     )
+    if chosen is not None:
+        text += f" The rest of this report is about “{chosen}”."
     height = dot_plot_height(first) + 0.1 * len(comparison.balances)
     blocks: list[Block] = [
         Paragraph(text),

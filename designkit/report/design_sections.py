@@ -1,7 +1,9 @@
 """The sections on who was matched, and on the sets and their certificate."""
 
+import re
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from designkit.design.balance import Balance
@@ -16,6 +18,7 @@ from designkit.tables.columns import column
 from designkit.tables.phrases import counted, listing
 
 _NAMES_LISTED = 100
+_LEFT_OUT_ROWS = 15
 
 
 def has_groups(design: Design) -> bool:
@@ -67,7 +70,13 @@ def _design_facts(design: Design) -> list[tuple[str, str]]:
         facts.append(("Distance", design._distance))
     if design.covariates:
         facts.append(("Covariates", listing(design.covariates, _NAMES_LISTED)))
-    return facts + [("" if k else "Conditions", note) for k, note in enumerate(design.notes)]
+    return facts + [("" if k else "Details", note) for k, note in enumerate(details(design))]
+
+
+def details(design: Design) -> list[str]:
+    """The design's notes, with each indented line joined to the note that it continues."""
+    text = "\n".join(design.notes).replace(" -> ", " → ")
+    return re.sub(r"\n +", "; ", re.sub(r":\n +", ": ", text)).splitlines()
 
 
 def _members(design: Design) -> dict[str, pd.Series]:
@@ -117,15 +126,16 @@ def _left_out_blocks(balance: Balance) -> list[Block]:
         others = "controls" if left_out.group == "treated" else "treated units"
         text = f"Leaving out {others} does not change whom the estimate is about."
         return [Paragraph(f"{left_out._consequence()} {text}")]
-    return [
-        Paragraph(left_out._consequence(), "caution"),
-        Table(
-            f"The matched {left_out._noun} against those left out.",
-            for_reading(left_out),
-            left_out.to_frame(),
-            ["Differences are in the standard deviations of the balance table."],
-        ),
-    ]
+    exact, shown = left_out.to_frame(), for_reading(left_out)
+    notes = ["Differences are in the standard deviations of the balance table."]
+    if len(exact) > _LEFT_OUT_ROWS:
+        largest = np.argsort(-exact["std_diff"].abs().to_numpy(), kind="stable")
+        shown = shown.iloc[largest[:_LEFT_OUT_ROWS]]
+        notes.append(
+            f"These {_LEFT_OUT_ROWS} rows differ most; the CSV file has all {len(exact):,}."
+        )
+    caption = f"The matched {left_out._noun} against those left out."
+    return [Paragraph(left_out._consequence(), "caution"), Table(caption, shown, exact, notes)]
 
 
 def sets_section(design: Design) -> Section:
@@ -151,7 +161,8 @@ def _certificate_blocks(design: Design) -> list[Block]:
     ]
     text = (
         "The certificate is a lower bound, from the solver's dual prices, on the total distance of "
-        "every design that meets the same conditions. It shows that the match is optimal for this "
-        "distance, to within the gap; whether the groups are comparable is a matter of balance."
+        "every design that meets the same constraints and priorities. It shows that the match is "
+        "optimal for this distance, to within the gap; whether the groups are comparable is a "
+        "matter of balance."
     )
     return [Paragraph(text), Facts(facts)]

@@ -10,6 +10,7 @@ import numpy as np
 from designkit._progress import progress
 from designkit.design.comparison import DesignComparison, compare_designs
 from designkit.design.design import Design
+from designkit.design.options import whole_number
 from designkit.errors import InputError
 from designkit.report.analysis_sections import analysis_sections
 from designkit.report.balance_sections import balance_section, candidates_section
@@ -31,6 +32,7 @@ def render_report(
     *,
     title: str | None = None,
     source: str | None = None,
+    notes: str | Iterable[str] = (),
     covariates: str | Iterable[str] | None = None,
     estimand: str = "att",
     gammas: Iterable[float] | None = None,
@@ -54,6 +56,8 @@ def render_report(
     title : str, optional
     source : str, optional
         Where the data came from; by default, the data's ``attrs["source"]``.
+    notes : list of str
+        Cautions to show under the title.
     covariates : list of str, optional
         For the balance section; by default, the design's own.
     estimand : {"att", "atc", "ate"}
@@ -83,6 +87,8 @@ def render_report(
     """
     reported = [_as_reported(*item) for item in with_headings(analyses)]
     design = _design_of(design, reported)
+    covariates = None if covariates is None else as_names(covariates)
+    seed = whole_number(seed, "seed", least=0)
     shared = {
         "gammas": list(gammas) if isinstance(gammas, Iterable) else gammas,
         "level": level,
@@ -94,9 +100,7 @@ def render_report(
         report("balance")
         before, after = _design_sections(design, found, covariates, estimand, seed)
         if candidates is not None:
-            if not isinstance(candidates, DesignComparison):
-                candidates = compare_designs(candidates, covariates, estimand=estimand, seed=seed)
-            before.append(candidates_section(candidates))
+            before.append(_candidates(candidates, design, covariates, estimand, seed))
         if planned := with_headings(planning):
             before.append(planning_section(planned))
         for findings in found:
@@ -107,7 +111,7 @@ def render_report(
         if source is None and design is not None:
             source = design._data.attrs.get("source")
         report("plots")
-        return render_page(title or _title(design, found), source, sections)
+        return render_page(title or _title(design, found), source, as_names(notes), sections)
 
 
 def write_report(
@@ -173,7 +177,7 @@ def _design_sections(
     """The sections that open the report, and those that close it."""
     if design is None:
         return [], []
-    names = design.covariates if covariates is None else as_names(covariates)
+    names = design.covariates if covariates is None else covariates
     balance = design.balance(names, estimand=estimand) if names else None
     opening = [
         finding_section(design, balance, found) if found else review_section(design, balance),
@@ -184,6 +188,16 @@ def _design_sections(
     if balance is not None:
         opening.append(balance_section(design, balance, seed))
     return opening, [methods_section(design, balance, found)]
+
+
+def _candidates(
+    candidates: Any, design: Design | None, covariates: Any, estimand: str, seed: int
+) -> Section:
+    if not isinstance(candidates, DesignComparison):
+        candidates = compare_designs(candidates, covariates, estimand=estimand, seed=seed)
+    named = candidates.designs.items()
+    chosen = (name for name, each in named if design is not None and _same_sets(design, each))
+    return candidates_section(candidates, next(chosen, None))
 
 
 def _title(design: Design | None, found: Sequence[Findings]) -> str:

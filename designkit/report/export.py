@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from designkit.design.balance_text import ABSENT, number, probability
+from designkit.design.balance_text import ABSENT, fixed, number, probability
 from designkit.errors import InputError
 from designkit.tables import write
 from designkit.tables.results import Result
@@ -105,18 +105,34 @@ def for_reading(table: Any) -> pd.DataFrame:
     """Every cell as text: in the result's own layout if it has one, else rounded by column."""
     if isinstance(table, Result) and hasattr(table, "_displayed"):
         return table._displayed()
-    frame = frame_of(table)
+    frame = _labelled(frame_of(table))
     cells = [_column_text(str(name), values) for name, values in frame.items()]
     rows = np.array(cells, dtype=object).reshape(frame.shape[::-1]).T
     return pd.DataFrame(rows, index=frame.index, columns=frame.columns, dtype=object)
 
 
+def _labelled(frame: pd.DataFrame) -> pd.DataFrame:
+    """Where the index merely numbers the rows, a leading column of text names them."""
+    if row_labels(frame) or frame.shape[1] < 2 or frame.columns.nlevels > 1:
+        return frame
+    first = frame.iloc[:, 0]
+    return frame.iloc[:, 1:].set_index(first) if pd.api.types.is_string_dtype(first) else frame
+
+
 def _column_text(name: str, values: pd.Series) -> list[str]:
     is_pvalue = _PVALUE.search(name) and values.dtype.kind == "f" and not (values < 0).any()
-    return [
-        probability(value) if is_pvalue and pd.notna(value) else _cell_text(value)
-        for value in values.tolist()
-    ]
+    if is_pvalue:
+        return [probability(value) for value in values.to_numpy(float, na_value=np.nan)]
+    if values.dtype.kind != "f":
+        return [_cell_text(value) for value in values.tolist()]
+    numbers = values.to_numpy(float, na_value=np.nan)
+    sizes = np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
+    if not len(sizes) or sizes.max() > 100 * sizes.min() or not 1e-3 < sizes.max() < 1e12:
+        return [_cell_text(value) for value in numbers]
+    # Numbers of like size share their decimals: four figures of the largest, or all there are.
+    most = max(3 - int(np.floor(np.log10(sizes.max()))), 0)
+    decimals = next((k for k in range(most) if (np.round(sizes, k) == sizes).all()), most)
+    return [fixed(value, decimals) for value in numbers]
 
 
 def _cell_text(value: Any) -> str:

@@ -2,15 +2,27 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from designkit.report.blocks import Block, Paragraph, Preformatted, Section, Subheading, Table
-from designkit.report.export import for_reading, frame_of
+from designkit.inference.planning import DesignSensitivity, SensitivityPower
+from designkit.report.blocks import (
+    Block,
+    Figure,
+    Paragraph,
+    Preformatted,
+    Section,
+    Subheading,
+    Table,
+)
+from designkit.report.estimator_plots import plot_confidence_regions, plot_estimates
+from designkit.report.estimators import EstimatorComparison
+from designkit.report.export import for_reading, frame_of, row_labels
+from designkit.report.planning_plots import plot_design_sensitivity, plot_power
 from designkit.tables.results import Result
 
-_ROWS_SHOWN = 200
 _COLUMNS_ACROSS = 6
 
 Headed = list[tuple[str | None, Any]]
@@ -56,12 +68,37 @@ def _name(result: Any) -> str:
 
 
 def _result_blocks(name: str, result: Any) -> list[Block]:
-    exact, shown, notes = frame_of(result), for_reading(result), []
-    if len(shown) == 1 and shown.shape[1] > _COLUMNS_ACROSS:
-        shown = shown.T.set_axis(["Value"], axis="columns")
-    if len(shown) > _ROWS_SHOWN:
-        notes.append(f"The first {_ROWS_SHOWN} of {len(shown):,} rows; the CSV file has them all.")
+    if isinstance(result, EstimatorComparison | DesignSensitivity | SensitivityPower):
+        # Their summaries hold the table itself, between a title and the notes.
+        title = " ".join(result.summary().split("\n")[: 1 + isinstance(result, SensitivityPower)])
+        return [_table(f"{title}.", result, result.notes), *_figures(result)]
     blocks: list[Block] = [Preformatted(result.summary())] if isinstance(result, Result) else []
-    if exact.empty:
+    if frame_of(result).empty:
         return [*blocks, Paragraph("The table has no rows.")]
-    return [*blocks, Table(f"{name}.", shown.iloc[:_ROWS_SHOWN], exact, notes)]
+    return [*blocks, _table(f"{name}.", result, ())]
+
+
+def _table(caption: str, result: Any, notes: tuple[str, ...]) -> Table:
+    shown = for_reading(result)
+    if len(shown) == 1 and shown.shape[1] > _COLUMNS_ACROSS:
+        shown = shown.T.set_axis(row_labels(shown) or ["Value"], axis="columns")
+    return Table(caption, shown, frame_of(result), notes)
+
+
+def _figures(result: EstimatorComparison | DesignSensitivity | SensitivityPower) -> list[Figure]:
+    if isinstance(result, SensitivityPower):
+        return [Figure("The power of each statistic.", partial(plot_power, result), 3.6)]
+    if isinstance(result, DesignSensitivity):
+        draw = partial(plot_design_sensitivity, result)
+        return [
+            Figure("The design sensitivity of each statistic.", draw, 1 + 0.25 * len(result.values))
+        ]
+    doses = result.analysis.doses
+    figures = [
+        Figure(f"The slope of {dose}, by each method.", partial(plot_estimates, result, dose), 2.2)
+        for dose in doses
+    ]
+    if len(doses) == 2:
+        regions = partial(plot_confidence_regions, result, doses)
+        figures.append(Figure("Joint confidence regions for the two slopes.", regions, 4.2))
+    return figures

@@ -1,4 +1,4 @@
-"""The finding in plain words, with its cautions and assumptions. It claims no more than was shown."""
+"""The finding in plain words, with cautions and assumptions. It claims only what was shown."""
 
 from collections.abc import Sequence
 
@@ -51,23 +51,33 @@ def finding_section(design: Design, balance: Balance | None, found: Sequence[Fin
             Paragraph(f"{verdict_sentence(findings)} {bias_sentence(findings)}".strip()),
             *(Paragraph(text, "caution") for text in _analysis_cautions(findings)),
         ]
-    blocks += [Subheading("What this assumes"), Bullets(_assumptions(design, found))]
-    blocks += _design_cautions(design, balance)
+    cautions = _design_cautions(design, balance)
     if len(found) > 1:
         text = f"There are {len(found)} analyses, and no p-value or interval is corrected for that."
-        blocks.append(Paragraph(text, "caution"))
+        cautions = [Subheading("For all the analyses"), *cautions, Paragraph(text, "caution")]
+    blocks += [*cautions, Subheading("What this assumes"), Bullets(_assumptions(design, found))]
     return Section("Findings" if len(found) > 1 else "Finding", blocks)
 
 
 def lead_sentence(findings: Findings) -> str:
+    analysis, design = findings.analysis, findings.analysis.design
+    dose = analysis.dose if isinstance(analysis, Analysis) else None
+    opening = f"The analysis uses {counted(analysis.n_sets, 'matched pair')}"
+    if has_groups(design) and len(findings.effects) == 1:
+        opening = "The study compares {} with {}".format(*group_names(design))
+        opening += f", as an instrument for {dose}" if dose else ""
+        opening += ", without matching" if design.kind == "groups" else ""
+    clauses = "; and ".join(map(_effect_clause, findings.effects))
+    jointly = " The intervals hold jointly." if len(findings.effects) > 1 else ""
+    return f"{opening}. If there is {_proviso(findings)}, {clauses}.{jointly}"
+
+
+def _proviso(findings: Findings) -> str:
     analysis = findings.analysis
-    parts = [_effect_clause(effect) for effect in findings.effects]
-    text = f"If there is no hidden bias, {'; and '.join(parts)}."
-    design = analysis.design
-    if has_groups(design) and len(parts) == 1:
-        treated, control = group_names(design)
-        return f"The study compares {treated} with {control}. {text}"
-    return f"The analysis uses {counted(analysis.n_sets, 'matched pair')}. {text}"
+    bias = "no bias, overt or hidden" if analysis.design.kind == "groups" else "no hidden bias"
+    if isinstance(analysis, MilestoneAnalysis):
+        return f"{bias} and milestones matter only through the dose"
+    return f"{bias} and the instrument acts only through the dose" if analysis.dose else bias
 
 
 def _effect_clause(effect: Effect) -> str:
@@ -95,11 +105,9 @@ def verdict_sentence(findings: Findings) -> str:
     )
     evidence = f"{rival} at the {findings.alpha:g} level ({findings.sides} {findings.pvalue_text})"
     if findings.rejects:
-        return (
-            f"With no hidden bias, the hypothesis of {findings.hypothesis} is rejected{evidence}."
-        )
+        return f"On that assumption, the hypothesis of {findings.hypothesis} is rejected{evidence}."
     return (
-        f"Even with no hidden bias, the hypothesis of {findings.hypothesis} is not rejected"
+        f"Even on that assumption, the hypothesis of {findings.hypothesis} is not rejected"
         f"{evidence}. That does not show it to be true."
     )
 
@@ -119,18 +127,15 @@ def bias_sentence(findings: Findings) -> str:
         amplify(gamma).itertuples(),
         key=lambda row: abs(np.log(row.treatment_odds / row.outcome_odds)),
     )
+    side = "higher" if findings.test.deviate > 0 else "lower"
     alike = _comparable_units([findings.analysis])
     return (
         f"The rejection stands as long as {alike} differ in their odds of treatment by a factor "
-        f"of at most Γ = {gamma:.2f}. In a matched pair, that is the bias of an unmeasured covariate "
-        f"that multiplies the odds of treatment by {example.treatment_odds:g} and the odds of the "
-        f"{_favoured_outcome(findings)} outcome by about {number(example.outcome_odds, 2)}. A "
-        "larger bias could explain the result, and the data cannot say whether there is one."
+        f"of at most Γ = {gamma:.2f}. In a matched pair, that is the bias of an unmeasured "
+        f"covariate that multiplies the odds of treatment by {example.treatment_odds:g} and the "
+        f"odds of the {side} outcome by about {number(example.outcome_odds, 2)}. "
+        "A larger bias could explain the result, and the data cannot say whether there is one."
     )
-
-
-def _favoured_outcome(findings: Findings) -> str:
-    return "higher" if findings.test.deviate > 0 else "lower"
 
 
 def _figures(findings: Findings) -> list[tuple[str, str]]:
@@ -153,16 +158,17 @@ def _figures(findings: Findings) -> list[tuple[str, str]]:
 def _balance_figure(balance: Balance | None) -> list[tuple[str, str]]:
     if balance is None or balance.form != "groups":
         return []
-    return [(fixed(final_std_diffs(balance).max()), "Largest standardised difference")]
+    return [(fixed(final_std_diffs(balance).max()), "Largest std. difference")]
 
 
 def _analysis_cautions(findings: Findings) -> list[str]:
     analysis, cautions = findings.analysis, list(findings.notes)
     strength = analysis.strength if isinstance(analysis, Analysis) else None
     if strength is not None and strength.is_weak:
+        shift = number(strength.dose_difference)
         cautions.append(
-            f"The instrument is weak: it moves {strength.dose} by {number(strength.dose_difference)}"
-            f" (first-stage F = {number(strength.f_statistic)}). The test keeps its level, but the "
+            f"The instrument is weak: it moves {strength.dose} by {shift} "
+            f"(first-stage F = {number(strength.f_statistic)}). The test keeps its level, but the "
             "point estimate is unreliable, and a small hidden bias can change it greatly."
         )
     if strength is not None and strength.dose_difference < 0 and findings.sides == "one-sided":
@@ -191,7 +197,7 @@ def _design_cautions(design: Design, balance: Balance | None) -> list[Block]:
 def _imbalance_cautions(balance: Balance) -> list[str]:
     if balance.form != "groups":
         return [
-            f"Across {milestone}: {caution}"
+            f"Across {milestone}, {caution[0].lower()}{caution[1:]}"
             for milestone, oriented in balance.by_milestone.items()
             for caution in _imbalance_cautions(oriented)
         ]
@@ -220,7 +226,10 @@ def _assumptions(design: Design, found: Sequence[Findings]) -> list[str]:
     milestones = any(isinstance(analysis, MilestoneAnalysis) for analysis in analyses)
     instrument = any(getattr(analysis, "dose", None) for analysis in analyses)
     units = _comparable_units(analyses)
-    exposure = "of being on the high side" if design.milestones else "of treatment"
+    exposure = "of treatment"
+    if design.milestones or design.kind == "near_far":
+        side = "milestone" if design.milestones else "instrument"
+        exposure += f" (of being on the high side of the {side})"
     items = [
         f"No hidden bias: {units} had the same chance {exposure}. The data cannot verify this.",
         "The covariates were not themselves affected by the treatment, and one unit's treatment "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -17,6 +17,8 @@ from designkit.inference.milestones import MilestoneAnalysis
 from designkit.inference.options import check_probability
 from designkit.inference.results import Estimate
 from designkit.report.sensitivity_plots import default_gammas, interval_table, pvalue_curve
+
+_PIECES_LISTED = 3
 
 
 @dataclass(frozen=True)
@@ -72,10 +74,12 @@ class Effect:
 
     def write(self, value: float) -> str:
         """To a precision that suits the interval's width; never a small number as 0."""
-        text = on_scale(value, 3 * (self.interval.high - self.interval.low))
+        text = on_scale(value, 1.5 * (self.interval.high - self.interval.low))
         return text if value == 0 or text.strip("0.") else number(value, 2)
 
     def span(self, low: float, high: float) -> str:
+        if np.isinf(low) != np.isinf(high):
+            return f"≤ {self.write(high)}" if np.isinf(low) else f"≥ {self.write(low)}"
         return " to ".join(dict.fromkeys([self.write(low), self.write(high)]))
 
     @property
@@ -83,7 +87,9 @@ class Effect:
         low, high = self.estimate.low, self.estimate.high
         return "none" if np.isnan(low) else self.span(low, high)
 
-    def set_text(self, pieces: Iterable[tuple[float, float]]) -> str:
+    def set_text(self, pieces: Sequence[tuple[float, float]]) -> str:
+        if len(pieces) > _PIECES_LISTED:
+            return f"{len(pieces)} pieces, {self.span(pieces[0][0], pieces[-1][1])}"
         return " or ".join(self.span(*piece) for piece in pieces) or "empty"
 
     @property
@@ -93,7 +99,7 @@ class Effect:
     @property
     def interval_name(self) -> str:
         noun = "interval" if len(self.interval.intervals) == 1 else "set"
-        return f"{100 * self.interval.level:g}% confidence {noun}"
+        return f"{100 * self.interval.level:.10g}% confidence {noun}"
 
     @property
     def is_informative(self) -> bool:

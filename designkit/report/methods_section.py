@@ -9,7 +9,7 @@ from designkit.inference.analysis import Analysis
 from designkit.inference.milestones import MilestoneAnalysis
 from designkit.inference.results import METHOD_WORDS
 from designkit.report.blocks import Block, Bullets, Paragraph, Section, Subheading
-from designkit.report.design_sections import who_was_matched
+from designkit.report.design_sections import details, who_was_matched
 from designkit.report.findings import Findings
 from designkit.report.references import REFERENCES
 from designkit.tables.phrases import listing
@@ -62,11 +62,11 @@ def _design_sentences(design: Design) -> list[str]:
         f"We matched by {_MATCHES[design.kind]} on the {design._distance}, which gave {who}."
     ]
     if design.notes:
-        sentences.append(f"The conditions were as follows. {'. '.join(design.notes)}.")
+        sentences.append(f"{'. '.join(details(design))}.")
     if design.certificate is not None:
         sentences.append(
             "A dual bound showed the total distance to be the least possible under the "
-            "conditions, to within one part in a million."
+            "constraints, to within one part in a million."
         )
     return sentences
 

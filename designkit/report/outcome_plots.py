@@ -60,6 +60,8 @@ def _draw_differences(differences: Floats, ax: Axes) -> Axes:
     median = float(np.median(differences))
     ax.axvline(median, color=style.TREATED, linestyle="--", label=f"Median, {number(median)}")
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    if (differences == np.round(differences)).all():
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
     style.legend_above(ax)
     return ax
 

@@ -15,6 +15,7 @@ from designkit.report.blocks import Figure, Section, Table
 from designkit.report.export import csv_text, heading_rows, latex_text, markdown_text, row_labels
 
 _NARROW_WIDTH = 4.0
+_ROWS_SHOWN = 200
 _SETTINGS = {
     # Labels stay text, so the browser's fonts show any script and the file stays small.
     "svg.fonttype": "none",
@@ -26,7 +27,9 @@ _SETTINGS = {
 }
 
 
-def render_page(title: str, source: str | None, sections: Sequence[Section]) -> str:
+def render_page(
+    title: str, source: str | None, notes: Sequence[str], sections: Sequence[Section]
+) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("designkit.report"),
         autoescape=True,
@@ -36,6 +39,7 @@ def render_page(title: str, source: str | None, sections: Sequence[Section]) -> 
     )
     environment.globals.update(
         kind=lambda block: type(block).__name__,
+        rows_shown=_ROWS_SHOWN,
         pictures=_pictures,
         downloads=_downloads,
         heading_rows=heading_rows,
@@ -43,7 +47,7 @@ def render_page(title: str, source: str | None, sections: Sequence[Section]) -> 
     )
     template = environment.get_template("report.html.jinja")
     return template.render(
-        title=title, source=source, sections=sections, version=designkit.__version__
+        title=title, source=source, notes=notes, sections=sections, version=designkit.__version__
     )
 
 
@@ -60,7 +64,9 @@ def _svg(figure: Figure, width: float) -> str:
         canvas = matplotlib.figure.Figure((width, figure.height), layout="constrained")
         figure.draw(canvas.subplots())
         text = io.StringIO()
-        canvas.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+        # A tight box grows to hold a long label, which the layout alone would cut off.
+        options = {"bbox_inches": "tight", "pad_inches": 0.05, "metadata": {"Date": None}}
+        canvas.savefig(text, format="svg", **options)
     return text.getvalue()
 
 

@@ -15,6 +15,7 @@ from designkit.report import style
 
 GAMMA_LABEL = "Hidden bias Γ"
 _CURVE_POINTS = 41
+_ESTIMATE_BAR = {"color": style.TREATED, "alpha": 0.4, "linewidth": 8, "solid_capstyle": "butt"}
 _USUAL_GAMMAS = (1.0, 1.1, 1.25, 1.5, 2.0)
 
 
@@ -88,7 +89,7 @@ def draw_sensitivity(
         label = f"Sensitivity value, Γ = {rounded_down(value):.2f}"
         ax.plot(value, alpha, "o", color=style.TREATED, label=label, clip_on=False, zorder=3)
     sides = "two-sided" if alternative == "two-sided" else "one-sided"
-    ax.set(xlabel=GAMMA_LABEL, ylabel=f"Largest possible p-value, {sides}")
+    ax.set(xlabel=GAMMA_LABEL, ylabel=f"Largest p-value, {sides}")
     ax.set_ylim(0, 1.05 * max(curve["pvalue"].max(), 2 * alpha))
     ax.margins(x=0)
     style.legend_above(ax)
@@ -180,8 +181,9 @@ def draw_intervals(
             ax.text(limits[1], y, "empty", ha="right", va="center", color=style.MUTED)
         if not np.isinf(estimate).all() or estimate[0] != estimate[1]:
             x = np.clip(estimate, *limits)
-            ax.plot(x, [y, y], "o-", color=style.TREATED, linewidth=5, markersize=4.2)
-    ax.plot([], [], color=style.TREATED, linewidth=5, solid_capstyle="round", label="Estimates")
+            ax.plot(x, [y, y], zorder=1)[0].set(**_ESTIMATE_BAR)
+            ax.plot(estimate, [y, y], "|", color=style.TREATED, markersize=9, markeredgewidth=2)
+    ax.plot([], [], label="Estimates")[0].set(**_ESTIMATE_BAR)
     ax.plot([], [], color=style.AFTER, linewidth=1.2, label=f"{100 * level:g}% confidence")
     ax.axvline(null, color=style.MUTED, linestyle="--", linewidth=0.8)
     ax.set_yticks(range(len(table)), [f"{gamma:g}" for gamma in table["gamma"]])
@@ -228,6 +230,6 @@ def plot_amplification(gamma: float, ax: Axes | None = None) -> Axes:
     ax.fill_between(np.r_[1, x], 1, np.r_[y.max(), y]).set(**weaker)
     ax.set(xlim=(1, x.max()), ylim=(1, y.max()))
     ax.set(xlabel="Λ: multiplies the odds of treatment")
-    ax.set(ylabel="Δ: multiplies the odds\nof the higher outcome")
+    ax.set(ylabel="Δ: multiplies the odds\nof the outcome difference")
     style.legend_above(ax)
     return ax
