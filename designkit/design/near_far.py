@@ -127,7 +127,7 @@ def _contrast(instrument: str, values: Floats, separation: Any, units: Any) -> C
     if (
         isinstance(separation, bool)
         or not isinstance(separation, Real)
-        or not 0 < separation < np.inf
+        or not 0 < float(separation) < np.inf
     ):
         raise InputError(f"separation must be a positive number, not {separation!r}.")
     if units not in ("raw", "sd"):

@@ -3,6 +3,7 @@
 import json
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ def route(request, monkeypatch):
     if request.param == "priced":
         monkeypatch.setattr(strata, "_DENSE_UNITS", 1)
         monkeypatch.setattr("designkit.solvers.blossom.priced._NEIGHBOURS", 1)
+        monkeypatch.setattr("designkit.solvers.blossom.priced._SAMPLED_UNITS", 8)
 
 
 def partners(design, names):
@@ -111,6 +113,21 @@ def test_one_covariate_pairs_neighbours_in_order():
     expected = np.diff(np.sort(data.x0))[::2].sum()
     assert design.total_distance == pytest.approx(expected, rel=1e-8)
     design.verify()
+
+
+def test_one_covariate_with_poor_overlap_takes_few_rounds():
+    data = normal_frame(6000, 2)
+    high = (data.x0 + data.x1).rank() > 3000
+    design = dk.nonbipartite_match(data.assign(high=high), dk.Euclidean("x0"), across="high")
+    expected = np.abs(np.sort(data.x0[high]) - np.sort(data.x0[~high])).sum()
+    assert design.total_distance == pytest.approx(expected, rel=1e-8)
+    assert design.verify().rounds < 10
+
+
+@pytest.mark.parametrize("squared", [False, True])
+def test_many_covariates(squared):
+    data = normal_frame(1501, 50)
+    dk.nonbipartite_match(data, dk.Mahalanobis(list(data), squared=squared)).verify()
 
 
 def test_few_distinct_values_take_few_rounds():
@@ -254,6 +271,20 @@ def test_a_stratum_gets_the_same_pairs_alone_in_company_and_on_an_executor(monke
         alone = dk.nonbipartite_match(part, NEAR, **options)
         assert partners(alone, part.index) <= partners(together, data.index)
     pickle.loads(pickle.dumps(together)).verify()
+
+
+def test_a_long_search_returns_to_python_where_ctrl_c_is_heard(monkeypatch):
+    @contextmanager
+    def interrupting(task):
+        def report(state):
+            if state.endswith("pairs"):
+                raise KeyboardInterrupt
+
+        yield report
+
+    monkeypatch.setattr("designkit.design.nonbipartite.solve.progress", interrupting)
+    with pytest.raises(KeyboardInterrupt):
+        dk.nonbipartite_match(normal_frame(60_000), NEAR)
 
 
 def test_the_thread_count_changes_nothing(monkeypatch):

@@ -47,8 +47,10 @@ def solve_in_steps(costs, pairs, steps, rng):
     """Give the edges in several lots, solving after each, and check the last answer's duals."""
     tails, heads = rng.permutation(np.argwhere(np.triu(np.isfinite(costs)))).T
     matcher = SparseMatcher(rng.permutation(len(costs)))
-    for lot in np.array_split(np.arange(len(tails)), steps):
+    for step, lot in enumerate(np.array_split(np.arange(len(tails)), steps)):
         matcher.add_edges(tails[lot], heads[lot], costs[tails[lot], heads[lot]].astype(np.int64))
+        if step == 0 and rng.random() < 0.3:
+            matcher.guess_prices(2 * rng.integers(-5, 5, len(costs)) * rng.choice([1, 100]))
         mates, duals = matcher.solve(pairs, LIMIT)
     matched = np.flatnonzero(mates >= 0)
     assert (mates[mates[matched]] == matched).all()

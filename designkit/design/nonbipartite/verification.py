@@ -122,7 +122,7 @@ class Checker:
         return weights
 
     def _by_pool(self, rows: Integers, values: Floats) -> Floats:
-        return np.bincount(self.request.pools[rows], values, len(self.solution.pools))
+        return np.bincount(self.request.pools[rows], values, len(self.solution.pools)).astype(float)
 
 
 def _require(holds: bool | np.bool_, fault: str) -> None:

@@ -4,8 +4,11 @@ Every pair is visited, one by one. Nothing is shared with the search: not its tr
 of nested blossoms, its cost function or its formula for the bound.
 """
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from math import fsum
+from typing import cast
 
 import numpy as np
 
@@ -84,11 +87,13 @@ def _excess(
     runs = (starts[by_start], (starts + sizes)[by_start], 2 * blossoms[by_start])
     units = (axes, points.features, points.offsets, costs.right.offsets, jumps, prices, ends)
     excess = np.zeros(n)
+    arguments = [*metric, *units, *runs, excess]
+    sweep = partial(cast(Callable[..., None], _sweep), *arguments)
     tasks = np.cumsum(ends - np.arange(n)) // _PAIRS_PER_TASK
     cuts = [0, *(np.flatnonzero(np.diff(tasks)) + 1).tolist(), n]
     pool = ThreadPoolExecutor(thread_count())
     try:
-        list(pool.map(lambda a, b: _sweep(*metric, *units, *runs, a, b, excess), cuts, cuts[1:]))
+        list(pool.map(sweep, cuts, cuts[1:]))
     finally:
         pool.shutdown(cancel_futures=True)
     return excess
@@ -110,9 +115,9 @@ def _sweep(
     starts: Integers,
     stops: Integers,
     credits: Floats,
+    excess: Floats,
     first: int,
     last: int,
-    excess: Floats,
 ) -> None:
     # `closing[j]` sums the credits of the blossoms opened so far that stop just before unit j.
     closing, squares = np.zeros(len(prices) + 1), np.zeros(_BLOCK)

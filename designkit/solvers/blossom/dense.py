@@ -3,8 +3,8 @@
 import numpy as np
 
 from designkit._arrays import Floats, Integers
+from designkit._compile import inner
 from designkit.solvers.blossom.duals import Duals
-from designkit.solvers.blossom.jit import inner
 from designkit.solvers.blossom.objective import PRICE_LIMIT, Objective, as_steps
 from designkit.solvers.blossom.readout import take_apart
 from designkit.solvers.blossom.search import search
@@ -16,7 +16,7 @@ class DenseRoute:
     """A `Route` for strata of the given sizes. No stratum's answer depends on the others."""
 
     def __init__(self, costs: Costs, sizes: Integers) -> None:
-        self.strata = np.repeat(np.arange(len(sizes)), sizes)
+        self.strata: Integers = np.repeat(np.arange(len(sizes)), sizes)
         self._cuts = np.concatenate([[0], np.cumsum(sizes)])
         self._costs = costs
 
@@ -38,8 +38,7 @@ class DenseRoute:
         self.pairs_stored, self.rounds = len(allowed) // 2, 1
 
     def most_pairs(self, wanted: Integers) -> tuple[Integers, Duals]:
-        nothing = Objective(False, {}, np.full(len(wanted), float(PRICE_LIMIT)))
-        return self.solve(nothing, wanted, np.full(len(self.strata), -1))
+        return self.solve(Objective.free(len(wanted)), wanted, np.full(len(self.strata), -1))
 
     def solve(
         self, objective: Objective, pairs: Integers, start: Integers
@@ -55,7 +54,9 @@ class DenseRoute:
         mates, prices, order = np.empty((3, n), np.int64)
         blossoms = np.empty((n // 2, 3), np.int64)
         forest = new_forest(largest)
-        count = _solve_each(forest, graph, self._cuts, pairs, mates, prices, order, blossoms)
+        count = _solve_each(
+            forest, graph, self._cuts, pairs, mates, prices, order, blossoms, PRICE_LIMIT, NEVER
+        )
         starts, stops, duals = blossoms[:count].T
         found = Duals(prices.astype(float), order, starts, stops, duals.astype(float))
         return mates, found.divided(objective.scales[self.strata])
@@ -71,15 +72,17 @@ def _solve_each(
     prices: Integers,
     order: Integers,
     blossoms: Integers,
+    limit: int,
+    work: int,
 ) -> int:
     """The heads of `graph` are numbered within their strata; the output is numbered throughout."""
-    count = np.int64(0)
+    count = 0
     for stratum in range(len(pairs)):
         first, last = cuts[stratum], cuts[stratum + 1]
         n = last - first
         clear(forest, n)
         part = Graph(graph.starts[first : last + 1], graph.heads, graph.costs, graph.turns[:n])
-        search(forest, part, np.int64(PRICE_LIMIT), pairs[stratum], np.int64(NEVER))
+        search(forest, part, limit, pairs[stratum], work)
         found = take_apart(
             forest, mates[first:last], prices[first:last], order[first:last], blossoms[count:]
         )
@@ -90,4 +93,4 @@ def _solve_each(
             blossoms[blossom, 0] += first
             blossoms[blossom, 1] += first
         count += found
-    return int(count)
+    return count

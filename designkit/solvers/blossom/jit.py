@@ -1,10 +1,6 @@
-"""The decorators of the search, which allocates nothing and so needs no reference counts."""
+"""The decorator for the small steps of the search, which only compiled code calls."""
 
 from numba.extending import register_jitable
 
-from designkit._compile import inner
-
-__all__ = ["helper", "inner"]
-
-# For functions that only compiled code calls: without a Python wrapper they compile far quicker.
+# With no Python wrapper and no reference counts, they compile and run far quicker.
 helper = register_jitable(_nrt=False, error_model="numpy")

@@ -27,6 +27,11 @@ class Objective:
     # For each stratum, the integer steps to a unit of cost: a power of two.
     scales: Floats
 
+    @classmethod
+    def free(cls, strata: int) -> "Objective":
+        """Every allowed pair costs nothing, and prices end between -1 and 1."""
+        return cls(False, {}, np.full(strata, float(PRICE_LIMIT)))
+
 
 class Route(Protocol):
     """A way to solve the same units under one objective after another."""
@@ -51,7 +56,7 @@ class Route(Protocol):
     ) -> tuple[Integers, Duals]:
         """Mates and duals for the given pairs in each stratum; `start` is a matching to hand.
 
-        A stratum gets fewer pairs where prices reach PRICE_LIMIT, as they do if no more exist.
+        A stratum gets fewer pairs where prices reach PRICE_LIMIT.
         """
 
 

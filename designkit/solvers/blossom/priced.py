@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from designkit._arrays import Floats, Integers
+from designkit.solvers.blossom.coarse import THINNING, spread_pairs, spread_prices
 from designkit.solvers.blossom.duals import Duals
 from designkit.solvers.blossom.nesting import nesting_of, shared_by
 from designkit.solvers.blossom.objective import PRICE_LIMIT, Objective, Report, as_steps
@@ -15,6 +16,8 @@ from designkit.solvers.tree import build_tree, spatial_order
 
 _NEIGHBOURS = 8
 _PAIRS_PER_ROUND = 4
+# With fewer units than this, solving a sample first does not pay.
+_SAMPLED_UNITS = 1000
 # Pairs this close to being called for, as a share of a typical distance, come in at once.
 _MARGIN = 0.05
 # Violations that sum to less than this share of the distance are rounding, and come off the bound.
@@ -44,11 +47,12 @@ class PricedRoute:
         self._tree = build_tree(costs.right, costs.rules, np.arange(n))
         self._near = self._nearest(costs)
         self._shuffler = np.random.default_rng(turns[:8])
-        self.strata = np.zeros(n, np.int64)
+        self.strata: Integers = np.zeros(n, np.int64)
         self.isolated = np.bincount(self._near.left, minlength=n) == 0
         distances = self._near.cost
         self.typical: Floats = np.array([distances.mean() if len(distances) else 0.0])
         self.pairs_stored = self.rounds = 0
+        self._needs_far_pairs = False
 
     def most_pairs(self, wanted: Integers) -> tuple[Integers, Duals]:
         n = len(self._turns)
@@ -58,7 +62,10 @@ class PricedRoute:
         mates[firsts], mates[firsts + 1] = firsts + 1, firsts
         if len(firsts) == wanted[0]:
             return mates, Duals.zero(n)
-        return self.solve(Objective(False, {}, np.array([float(PRICE_LIMIT)])), wanted, mates)
+        found = self.solve(Objective.free(1), wanted, mates)
+        must_differ = self._costs.matrix is None and any(rule.apart for rule in self._costs.rules)
+        self._needs_far_pairs = must_differ and self.rounds > 1 and n > _SAMPLED_UNITS
+        return found
 
     def solve(
         self, objective: Objective, pairs: Integers, start: Integers
@@ -66,7 +73,7 @@ class PricedRoute:
         weights = {name: float(weight[0]) for name, weight in objective.weights.items()}
         costs = self._costs.weighted(weights, with_distance=objective.with_distance)
         wanted, scale = int(pairs[0]), float(objective.scales[0])
-        matcher = self._first_graph(costs, scale, start, bool(weights))
+        matcher = self._first_graph(objective, costs, wanted, start)
         margin = _MARGIN * self.typical[0] * objective.with_distance
         while True:
             self.rounds += 1
@@ -96,20 +103,38 @@ class PricedRoute:
         )
 
     def _first_graph(
-        self, costs: Costs, scale: float, start: Integers, is_weighted: bool
+        self, objective: Objective, costs: Costs, wanted: int, start: Integers
     ) -> SparseMatcher:
-        near = self._nearest(costs) if is_weighted else self._near
-        matched = np.flatnonzero(start > np.arange(len(start)))
-        tails = np.concatenate([near.left, matched])
-        heads = np.concatenate([near.right, start[matched]])
-        # Among equal edges a vertex takes its first, which must not be the lowest in space.
-        order = self._shuffler.permutation(len(tails))
+        """Near neighbours, and the pairs of `start`, which show that `wanted` can be had."""
         matcher = SparseMatcher(
             self._turns, lambda pairs: self._report(f"round {self.rounds}, {pairs:,} pairs")
         )
-        steps = as_steps(costs.of_pairs(tails, heads), scale)
-        matcher.add_edges(tails[order], heads[order], steps[order])
+        near = self._nearest(costs) if objective.weights else self._near
+        matched = np.flatnonzero(start > np.arange(len(start)))
+        edges, prices = [(near.left, near.right), (matched, start[matched])], None
+        if self._needs_far_pairs and objective.with_distance:
+            far_pairs, prices = self._solve_sample(objective, costs, wanted)
+            edges.append(far_pairs)
+        tails, heads = (np.concatenate(ends) for ends in zip(*edges, strict=True))
+        values, scale = costs.of_pairs(tails, heads), objective.scales[0]
+        # Among equal edges a vertex takes its first, which must not be the lowest in space.
+        order = self._shuffler.permutation(np.flatnonzero(values < np.inf))
+        matcher.add_edges(tails[order], heads[order], as_steps(values[order], scale))
+        if prices is not None:
+            matcher.guess_prices(as_steps(prices, scale))
         return matcher
+
+    def _solve_sample(
+        self, objective: Objective, costs: Costs, wanted: int
+    ) -> tuple[tuple[Integers, Integers], Floats]:
+        n = len(self._turns)
+        sample = np.arange(0, n, THINNING)
+        turns = self._turns[self._turns % THINNING == 0] // THINNING
+        coarse = PricedRoute(self._costs.take(sample, sample), turns, self._report)
+        start, _ = coarse.most_pairs(np.array([wanted // THINNING]))
+        mates, duals = coarse.solve(objective, np.array([np.count_nonzero(start >= 0) // 2]), start)
+        prices = spread_prices(costs, coarse._tree, duals.prices)
+        return spread_pairs(mates, n, self._shuffler), prices
 
     def _price(
         self, costs: Costs, duals: Duals, matcher: SparseMatcher, margin: float

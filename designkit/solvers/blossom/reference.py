@@ -15,7 +15,8 @@ def networkx_mates(costs: Costs, wanted: int, priorities: list[str]) -> Integers
     n = len(costs.left.offsets)
     first, second = np.triu_indices(n, 1)
     distances = costs.of_pairs(first, second)
-    first, second, distances = (values[distances < np.inf] for values in (first, second, distances))
+    allowed = distances < np.inf
+    first, second, distances = first[allowed], second[allowed], distances[allowed]
     fractions = [Fraction(distance) for distance in distances.tolist()]
     denominator = max((fraction.denominator for fraction in fractions), default=1)
     weights = [int(fraction * denominator) for fraction in fractions]

@@ -42,6 +42,15 @@ class SparseMatcher:
             kept = slice(None) if violated is None else violated
             repair(self._forest, tails[kept], heads[kept], costs[kept], self._cap)
 
+    def guess_prices(self, prices: Integers) -> None:
+        """Before the first solve: start from these even prices, lowered to fit the edges."""
+        tails = np.repeat(np.arange(self._n), np.diff(self.graph.starts))
+        excess = np.zeros(self._n, np.int64)
+        np.maximum.at(excess, tails, prices[tails] + prices[self.graph.heads] - self.graph.costs)
+        # Each end gives up half, rounded up to an even number.
+        self._forest.vertices["price"] = prices - (excess + 3) // 4 * 2
+        self._cap = int(self._forest.vertices["price"].max())
+
     def solve(self, pairs: int, limit: int) -> tuple[Integers, Duals]:
         """Each vertex's mate (or -1) in the cheapest matching of `pairs` pairs, and the duals.
 

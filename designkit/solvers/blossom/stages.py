@@ -77,6 +77,8 @@ class _Stages:
         while True:
             objective = Objective(False, weights, _COUNT_SCALE * self._ones)
             mates, duals = self._route.solve(objective, self.pairs, self.mates)
+            if (self._count(mates) < self.pairs).any():
+                raise InputError(f"There are too many units to rank {name} exactly. Add exact=.")
             if not self._raise_weights(weights, mates, self._ones > 0).any():
                 break
         self.mates = mates

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from designkit.solvers.blossom.jit import helper, inner
+from designkit._compile import inner
+from designkit.solvers.blossom.jit import helper
 
 NONE = -1
 NEVER = 2**62
@@ -104,6 +105,7 @@ def price(forest: Forest, v: int) -> int:
 
 @helper
 def group_of(forest: Forest, v: int) -> int:
+    # Widened, so that each helper is compiled for one integer type only.
     return np.int64(forest.vertices[v].group)  # type: ignore[return-value]
 
 
