@@ -203,10 +203,14 @@ class Design(Result):
     def to_frame(self) -> pd.DataFrame:
         """The input, every row in order, plus ``set`` and ``weight`` (ATT).
 
-        An input column with either name is kept, with ``_input`` added to its name.
+        A near-far design also gains ``encouraged``, 1 for the unit with the higher instrument.
+        An input column with one of these names is kept, with ``_input`` added to its name.
         """
         frame = self._data.copy()
-        for values in (self.sets, self.weights()):
+        added = [self.sets, self.weights()]
+        if self.kind == "near_far":
+            added.append(pd.Series(self._treated, dtype="int64", name="encouraged"))
+        for values in added:
             kept = name = str(values.name)
             while kept in frame.columns:
                 kept += "_input"

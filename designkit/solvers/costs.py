@@ -106,6 +106,16 @@ class Costs:
         )
         return replace(self, rules=rules, with_distance=with_distance)
 
+    def counting(self, weights: dict[str, float]) -> Costs:
+        """Only bans and the weighted priorities, with every column that they ignore removed."""
+        costs = self.weighted(weights, with_distance=False)
+        kept = [axis for axis, rule in enumerate(costs.rules) if rule.jump]
+        left, right = (
+            Points(np.empty((len(side.offsets), 0)), side.features.take(kept, axis=1), side.offsets)
+            for side in (self.left, self.right)
+        )
+        return replace(costs, left=left, right=right, rules=tuple(costs.rules[k] for k in kept))
+
     def of_pairs(self, left: Integers, right: Integers) -> Floats:
         """The cost of each (left[k], right[k]); infinite where forbidden."""
         left, right = (np.ascontiguousarray(side, dtype=np.int64) for side in (left, right))

@@ -13,8 +13,9 @@ def allowed_pairs(costs: Costs, most: Integers | int) -> Pairs:
     n_left, n_right = len(costs.left.offsets), len(costs.right.offsets)
     if not n_left or not n_right:
         return Pairs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+    costs = costs.counting({})
     return cheapest_pairs(
-        costs.weighted({}, with_distance=False),
+        costs,
         build_tree(costs.right, costs.rules),
         np.zeros(n_right),
         np.full(n_left, np.inf),

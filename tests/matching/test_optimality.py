@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import designkit as dk
-from designkit.solvers.flow import candidates, rounds, solve
+from designkit.solvers.flow import arrangement, candidates, rounds
 from tests.matching.oracles import (
     brute_force,
     integer_program,
@@ -36,7 +36,7 @@ def agrees(case, best):
 def route(request, monkeypatch):
     """Send small problems down the paths that only large ones would take."""
     if request.param != "dense":
-        monkeypatch.setattr(solve, "DENSE_PAIRS_PER_UNIT", 0)
+        monkeypatch.setattr(arrangement, "DENSE_PAIRS_PER_UNIT", 0)
         for name in ("_FIRST_NEIGHBOURS", "_FIRST_NEIGHBOURS_OF_RIGHT", "_LATER_NEIGHBOURS"):
             monkeypatch.setattr(candidates, name, 1)
     if request.param == "bidding":

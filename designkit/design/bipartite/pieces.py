@@ -12,9 +12,10 @@ from designkit._arrays import Booleans, Integers
 from designkit._progress import progress
 from designkit.design.batches import batch_strata, run_jobs
 from designkit.design.bipartite.request import Request
+from designkit.solvers.flow.arrangement import is_small
 from designkit.solvers.flow.problem import FlowProblem
 from designkit.solvers.flow.rounds import Report
-from designkit.solvers.flow.solve import Matching, is_small, solve
+from designkit.solvers.flow.solve import Matching, solve
 
 
 class Piece(NamedTuple):

@@ -8,8 +8,8 @@ from designkit._arrays import Booleans, Integers
 from designkit.design.bipartite.pieces import Piece
 from designkit.design.bipartite.request import Request
 from designkit.errors import InfeasibleError
+from designkit.solvers.flow.priorities import best_priorities
 from designkit.solvers.flow.problem import SHORTFALL
-from designkit.solvers.flow.solve import least_shortfall
 from designkit.solvers.partners import count_partners
 from designkit.tables.phrases import counted
 
@@ -124,7 +124,8 @@ def _widen(request: Request) -> str:
         rules[hard[0]] = rules[hard[0]]._replace(
             low=min(band.low, -reach), high=max(band.high, reach)
         )
-        return not least_shortfall(replace(flow, costs=replace(flow.costs, rules=tuple(rules))))
+        widened = replace(flow, costs=replace(flow.costs, rules=tuple(rules)))
+        return not best_priorities(widened, {SHORTFALL: 1.0})[0][SHORTFALL]
 
     low, high = min(-band.low, band.high) / band.unit, 1.01 * np.ptp(band.values) / band.unit
     if not works(high := float(f"{high:.3g}")):

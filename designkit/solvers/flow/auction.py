@@ -14,6 +14,8 @@ from designkit.solvers.flow.residual import Residual, send
 _WORK_PER_CALL = 50_000_000
 # A node with more entries than this remembers where it last found one to push along.
 _HUB = 96
+# A bid exceeds the need by at most so many slacks: a huge price would cost the others precision.
+_BOLDEST = 200
 
 
 def settle_roughly(
@@ -71,8 +73,10 @@ def _bid(
                         best, chosen = value, np.int64(index)
             work += end - begin
             # Once the best arc is full, the price may rise to that of the second best.
-            fills = ahead[chosen] <= sign * excess[node] and second < np.inf
-            prices[node] = sign * ((second if fills else best) + slack)
+            fills = ahead[chosen] <= sign * excess[node]
+            prices[node] = sign * (
+                (min(second, best + _BOLDEST * slack) if fills else best) + slack
+            )
         other = neighbour[chosen]
         amount = min(sign * excess[node], ahead[chosen])
         send(ahead, behind, chosen, twin[chosen], amount)

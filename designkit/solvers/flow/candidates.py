@@ -1,10 +1,11 @@
 """Which pairs to bring into the network next, with as few tree searches as will prove the rest."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from designkit._arrays import Booleans, Floats, Integers
+from designkit.solvers.flow.herds import varied_pairs
 from designkit.solvers.flow.problem import FlowProblem
 from designkit.solvers.flow.residual import Residual
 from designkit.solvers.pricing import Known, Pairs, cheapest_pairs, prunes_well
@@ -38,6 +39,7 @@ class Candidates:
         left, right = problem.left, problem.right
         self._costs = problem.costs
         self._sides = (slice(0, len(left)), slice(len(left), None))
+        self._rng = np.random.default_rng(0)
         self._two_sided = right.low > 0
         # A node that needs many partners needs as many more candidates.
         needs = [
@@ -106,26 +108,27 @@ class Candidates:
     ) -> tuple[Pairs, Integers, Floats]:
         """The distinct pairs found; and for every find, the node that searched and the cost."""
         left, right = self._sides
-        n_left = left.stop
 
-        def from_side(side: slice, other: slice, tree: Tree) -> Pairs:
+        def from_side(side: slice, other: slice, tree: Tree) -> list[Pairs]:
             known = graph and Known(graph.start[side.start :], graph.neighbour, other.start)
             costs = self._costs if side is left else self._costs.swapped()
             own_caps = None if caps is None else caps[side]
-            return cheapest_pairs(
-                costs, tree, duals[other], limits[side], counts[side], known, own_caps
-            )
+            prices, wanted = duals[other], counts[side]
+            best = cheapest_pairs(costs, tree, prices, limits[side], wanted, known, own_caps)
+            if graph is None:
+                return [best]
+            return [
+                best,
+                *varied_pairs(costs, best, wanted, prices, limits[side], known, self._rng),
+            ]
 
-        first = from_side(left, right, self._right_tree)
-        if not counts[right].any():
-            return first, first.left, first.cost
-        second = from_side(right, left, self._left_tree)
-        turned = Pairs(second.right, second.left, second.cost)
-        return (
-            merge_pairs(first, turned),
-            np.r_[first.left, second.left + n_left],
-            np.r_[first.cost, second.cost],
-        )
+        found = from_side(left, right, self._right_tree)
+        nodes, costs = found[0].left, found[0].cost
+        if counts[right].any():
+            others = from_side(right, left, self._left_tree)
+            nodes, costs = np.r_[nodes, others[0].left + left.stop], np.r_[costs, others[0].cost]
+            found += [Pairs(pairs.right, pairs.left, pairs.cost) for pairs in others]
+        return reduce(merge_pairs, found), nodes, costs
 
 
 def merge_pairs(first: Pairs, second: Pairs) -> Pairs:

@@ -21,10 +21,14 @@ def collapse(problem: FlowProblem) -> tuple[FlowProblem, Integers, Integers]:
     nodes = problem.take(left, right)
     collapsed = replace(
         nodes,
-        left=replace(nodes.left, counts=np.bincount(left_nodes)),
-        right=replace(nodes.right, counts=np.bincount(right_nodes)),
+        left=replace(nodes.left, counts=_totals(left_nodes, problem.left)),
+        right=replace(nodes.right, counts=_totals(right_nodes, problem.right)),
     )
     return collapsed, left_nodes, right_nodes
+
+
+def _totals(nodes: Integers, side: Side) -> Integers:
+    return np.bincount(nodes, side.counts).astype(np.int64)
 
 
 def _distinct(points: Points, side: Side) -> tuple[Integers, Integers]:

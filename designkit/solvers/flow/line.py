@@ -21,11 +21,6 @@ _UNLIMITED = 2**52
 _MAX_BISECTIONS = 60
 
 
-def is_on_line(problem: FlowProblem) -> bool:
-    costs = problem.costs
-    return costs.left.coordinates.shape[1] == 1 and not costs.squared
-
-
 def solve_on_line(problem: FlowProblem, noisy: bool) -> Solution:
     """The optimum with no priorities but shortfall, and no rules but calipers along the line.
 

@@ -51,9 +51,9 @@ class Network:
                 self._join(
                     first + np.arange(len(side)), self._ground, sign, side.counts * side.low, np.inf
                 )
+        self._add_balance_arcs(targets)
         self._add_unit_arcs(0, left, 1, noise)
         self._add_unit_arcs(self.n_left, right, -1, noise)
-        self._add_balance_arcs(targets)
         self.arcs = _concatenate(self._parts)
         self.n_fixed = len(self.arcs.tail)
         self._parts.clear()
@@ -85,10 +85,10 @@ class Network:
         if side.low:
             self._join(nodes, outlet, sign, side.counts * side.low, self.weights[SHORTFALL] - costs)
         if side.spare:
+            # A hub's arc to the ground comes first, where a search meets it soonest.
+            room = np.array([side.spare * side.low])
+            self._join(np.array([self._hub]), self._ground, sign, room, 0)
             self._join(nodes, self._hub, sign, side.counts * side.low, noise - costs)
-            self._join(
-                np.array([self._hub]), self._ground, sign, np.array([side.spare * side.low]), 0
-            )
 
     def _add_balance_arcs(self, targets: list[Integers]) -> None:
         categories = np.vstack([self.problem.left.categories, self.problem.right.categories])

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from designkit._arrays import Floats
+from designkit.solvers.flow.arrangement import arrange
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Solution
 from designkit.solvers.flow.rounds import Report, solve_weighted
 
@@ -45,12 +46,21 @@ def priority_values(problem: FlowProblem, edges: Edges) -> dict[str, int]:
     return {name: round(values[name]) for name in problem.priorities}
 
 
-def solve_priorities_only(
-    problem: FlowProblem, weights: dict[str, float], report: Report, dense: bool, hint: Edges | None
-) -> Solution:
-    """Minimise the weighted priorities alone."""
-    counting = replace(problem, costs=problem.costs.weighted(weights, with_distance=False))
-    return solve_weighted(counting, weights, report, dense=dense, hint=hint)
+def best_priorities(
+    problem: FlowProblem,
+    weights: dict[str, float],
+    report: Report = lambda state: None,
+    hint: Edges | None = None,
+) -> tuple[dict[str, int], Duals]:
+    """Minimise the weighted priorities alone: the values reached, and the proof."""
+    # Without costs, far more units are alike.
+    arrangement = arrange(replace(problem, costs=problem.costs.counting(weights)))
+    nodes = arrangement.nodes
+    if hint is not None:
+        keys = np.unique(arrangement.left[hint.left] << 32 | arrangement.right[hint.right])
+        hint = Edges(keys >> 32, keys & (2**32 - 1), np.ones_like(keys))
+    best = solve_weighted(nodes, weights, report, dense=arrangement.route == "dense", hint=hint)
+    return priority_values(nodes, best.edges), arrangement.spread(best.duals)
 
 
 def solve_in_order(
@@ -68,10 +78,12 @@ def solve_in_order(
         solution = solve_weighted(weighted, weights, report, dense=dense, noisy=noisy, hint=hint)
         rounds += solution.rounds
         hint = solution.edges
-        outcome = _prove(problem, solution.edges, ratios, report, dense)
+        outcome = _prove(problem, solution.edges, ratios, report)
         if isinstance(outcome, dict):
             return replace(solution, proofs=outcome, rounds=rounds)
-        ratios[outcome] *= _RAISE
+        position, can_be_met = outcome
+        # A weight on shortfall that is never paid does no harm, however large.
+        ratios[position] *= _RAISE ** (6 if can_be_met and position == 0 else 1)
 
 
 def _weights(names: tuple[str, ...], ratios: Floats, unit: float) -> dict[str, float]:
@@ -79,9 +91,9 @@ def _weights(names: tuple[str, ...], ratios: Floats, unit: float) -> dict[str, f
 
 
 def _prove(
-    problem: FlowProblem, edges: Edges, ratios: Floats, report: Report, dense: bool
-) -> dict[str, Duals] | int:
-    """The proofs; or else the position of a priority whose weight is too small."""
+    problem: FlowProblem, edges: Edges, ratios: Floats, report: Report
+) -> dict[str, Duals] | tuple[int, bool]:
+    """The proofs; or else which priority's weight is too small, and whether it can be met."""
     values = priority_values(problem, edges)
     proofs = {}
     for position, name in enumerate(problem.priorities):
@@ -89,11 +101,10 @@ def _prove(
             continue
         so_far = problem.priorities[: position + 1]
         weights = _weights(so_far, ratios[: position + 1], 1 / ratios[position])
-        best = solve_priorities_only(problem, weights, report, dense, edges)
-        rival = priority_values(problem, best.edges)
+        rival, proofs[name] = best_priorities(problem, weights, report, edges)
         if sum(weights[other] * (values[other] - rival[other]) for other in so_far) > 0:
-            return next(k for k, other in enumerate(so_far) if rival[other] != values[other])
-        proofs[name] = best.duals
+            first = next(other for other in so_far if rival[other] != values[other])
+            return so_far.index(first), rival[first] == 0 < values[first]
     return proofs
 
 

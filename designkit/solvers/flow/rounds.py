@@ -84,9 +84,11 @@ class _Search:
         network.guess_prices(cheapest, self._typical)
         before, was_parked = cheapest, np.inf
         while True:
-            floor = np.maximum(network.unit_duals(), cheapest)
-            network.ceilings[:] = floor[network.needy] + self._step
-            graph = self.settle(self._patience)
+            # Once the pairs have sufficed they always will, and the ceilings can go.
+            floor = np.maximum(before, cheapest)[network.needy]
+            network.ceilings[:] = floor + self._step if was_parked else np.inf
+            # Whole-number costs gain nothing from bidding.
+            graph = self.settle(self._patience if self._distances.with_distance else np.inf)
             duals, parked = self._duals(), network.needy[network.parked]
             margins = _ANTICIPATION * np.maximum(duals - before, 0) * (len(parked) > 0)
             margins[parked] += self._step
@@ -97,7 +99,7 @@ class _Search:
                 return
             self._adapt(len(parked), was_parked)
             network.add_pairs(pairs, self._slack)
-            before, was_parked = duals, len(parked) or np.inf
+            before, was_parked = duals, len(parked)
 
     def settle(self, patience: float) -> Residual:
         """Make the flow feasible, and optimal up to the slack, on the pairs now in the network."""
@@ -130,9 +132,9 @@ class _Search:
             self._step *= 4 if parked > 0.9 * was_parked else 2
         if parked:
             self._slack = self._slack and _FIRST_SLACK * self._step
-        elif self._slack:
+        else:
+            self._step = self._typical
             self._slack *= _SLACK_DECAY
-            self._step = max(self._slack / _FIRST_SLACK, self._typical)
             self._slack *= self._slack > self._last_slack
 
     def _duals(self) -> Floats:
