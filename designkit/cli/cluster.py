@@ -1,11 +1,11 @@
 """The executor of a Dask cluster."""
 
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 
 from designkit.cli.terminal import say
-from designkit.errors import InputError
+from designkit.errors import DesignkitError, InputError
 
 _CONNECT_SECONDS = 10
 
@@ -34,5 +34,7 @@ def cluster_executor(address: str | None) -> Iterator[Executor | None]:
             say(f"The scheduler at {address} has no workers yet; waiting for one.", aside=True)
         # The jobs hold large arrays, and hashing them for Dask's cache would gain nothing.
         yield client.get_executor(pure=False)
+    except (distributed.KilledWorker, CancelledError, distributed.comm.CommClosedError) as error:
+        raise DesignkitError(f"The cluster at {address} could not finish: {error}") from None
     finally:
         client.close()

@@ -60,7 +60,10 @@ def read_outcome(frame: pd.DataFrame, section: Inference) -> Any:
 
 def run_analysis(section: AnalysisSection, design: Design, seed: int) -> Finding:
     outcome = read_outcome(design._data, section)
-    analysis = dk.analyze(design, outcome, **section.arguments(*_OPTIONS), seed=seed)
+    options = section.arguments(*_OPTIONS)
+    if _wants_odds_ratio(section, design, outcome):
+        options["statistic"] = "mantel_haenszel"
+    analysis = dk.analyze(design, outcome, **options, seed=seed)
     sides = section.arguments("alternative", "method")
     null, level = section.null, section.level
     estimate, interval = analysis.estimate(), analysis.confidence_set(level, **sides)
@@ -84,6 +87,15 @@ def run_analysis(section: AnalysisSection, design: Design, seed: int) -> Finding
         record["subgroups"][name] = {"table": table, "common_effect": fields(common, *_JOINT_TEST)}
         extras[f"{analysis.outcome} by {name}"] = groups
     return Finding(section.title or analysis.outcome, analysis, record, extras)
+
+
+def _wants_odds_ratio(section: AnalysisSection, design: Design, outcome: Any) -> bool:
+    """No shift describes a 0/1 outcome, so a rank statistic would estimate 0 whatever happened."""
+    has_choices = section.arguments("statistic", "dose", "scale", "propensity") or section.adjust
+    if has_choices or section.null != 0 or design.kind == "differences":
+        return False
+    values = column(design._data, outcome) if isinstance(outcome, str) else outcome
+    return bool(np.isin(to_numbers(values)[0][design._labels > 0], (0, 1)).all())
 
 
 def run_milestone_analysis(section: MilestoneAnalysisSection, design: Design, seed: int) -> Finding:

@@ -26,8 +26,10 @@ def load_study(path: Path) -> Study:
 def check_version(given: dict[str, Any], key: str, newest: int) -> None:
     """Checked before all else, since a newer file's other keys may be unknown here."""
     version = given.get(key)
+    if version is None:
+        raise InputError(f"{key} is required. This release of designkit writes {key} = {newest}.")
     if type(version) is not int or version < 1:
-        raise InputError(f"{key} is required, and must be a whole number such as {newest}.")
+        raise InputError(f"{key} must be a whole number such as {newest}, not {version!r}.")
     if version > newest:
         raise InputError(
             f"{key} is {version}, and this release of designkit reads up to {newest}. Upgrade it."

@@ -45,6 +45,11 @@ def from_arrow(table: Any) -> pd.DataFrame:
     import pyarrow
     import pyarrow.compute
 
+    for position, field in enumerate(table.schema):
+        # Polars numbers its categories with unsigned integers, which older pyarrow cannot convert.
+        if pyarrow.types.is_dictionary(field.type):
+            signed = pyarrow.dictionary(pyarrow.int32(), field.type.value_type, field.type.ordered)
+            table = table.set_column(position, field.name, table.column(position).cast(signed))
     frame = table.to_pandas(date_as_object=False, ignore_metadata=True)
     for position, values in enumerate(table.columns):
         if pyarrow.types.is_decimal(values.type):

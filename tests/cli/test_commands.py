@@ -93,7 +93,8 @@ def test_analyze(people):
 
 def test_near_far_pairs_go_on_to_analyze(people):
     command(
-        "match people.csv --method near-far --instrument iq --separation 10 --n-pairs 60 --covariates mother_educ"
+        "match people.csv --method near-far --instrument iq --separation 10 --n-pairs 60 "
+        "--covariates mother_educ"
     )
     design = dk.near_far_match(
         people, "iq", dk.Mahalanobis(["mother_educ"]), separation=10, n_pairs=60

@@ -26,6 +26,9 @@ def test_rhc(shared_file, people):
     command("run study.toml")
     assert results()["design"]["n_matched"] == 5735
     assert results()["options"]["design"]["id"] == "ptid"
+    (analysis,) = results()["analysis"]
+    assert analysis["scale"] == "log odds ratio"
+    assert 0 < analysis["confidence_set"]["low"] < analysis["estimate"]["low"]
 
 
 def test_messy_workbook_gives_the_clean_numbers(shared_file, people):

@@ -99,8 +99,9 @@ def test_analyses(men):
         + ANALYSIS
         + 'dose = "educ"\nadjust = "iq"\nfit = "least_squares"\nnull = 0.01\ngammas = 2\n'
         + ANALYSIS
-        + 'statistic = {name = "huber_m", trim = 2}\nmethod = "monte_carlo"\ndraws = 199\ngammas = 1\n'
-        + '[[analysis]]\noutcome = "rich"\nevent = "Rich"\nstatistic = "mcnemar"\n'
+        + 'statistic = {name = "huber_m", trim = 2}\n'
+        + 'method = "monte_carlo"\ndraws = 199\ngammas = 1\n'
+        + '[[analysis]]\noutcome = "rich"\nevent = "Rich"\n'
     )
     design = dk.pair_match(men, "ba", DISTANCE, seed=5)
     first, second, third = results["analysis"]
@@ -112,7 +113,7 @@ def test_analyses(men):
         design, "log_wage", statistic={"name": "huber_m", "trim": 2}, draws=199, seed=5
     )
     assert second["test"]["pvalue"] == analysis.test(method="monte_carlo").pvalue
-    analysis = dk.analyze(design, (men["rich"] == "rich").astype(int), statistic="mcnemar")
+    analysis = dk.analyze(design, (men["rich"] == "rich").astype(int), statistic="mantel_haenszel")
     assert third["estimate"]["low"] == analysis.estimate().low
     assert results["data"]["sha256"] == hashlib.sha256(Path("men.csv").read_bytes()).hexdigest()
     assert (results["format_version"], results["seed"]) == (1, 5)
@@ -194,7 +195,8 @@ def test_two_measurements(men, method):
 def test_misclassification(men):
     frame = dk.datasets.simulated_misclassification(2000)
     result = dk.misclassified_effect(frame, "y", "treatment", rates=[0.1, 0.2])
-    keys = 'method = "misclassified_effect"\noutcome = "y"\ntreatment = "treatment"\nrates = [0.1, 0.2]'
+    keys = 'method = "misclassified_effect"\n'
+    keys += 'outcome = "y"\ntreatment = "treatment"\nrates = [0.1, 0.2]'
     assert measure(frame, keys) == plain(result.to_frame())
 
 
@@ -219,7 +221,8 @@ def test_diagnoses(men):
         assert measure(frame, keys + key) == plain(result.to_frame())
     keys = 'method = "cohens_kappa"\nfirst = "diagnosis_1"\nsecond = "diagnosis_2"'
     assert measure(frame, keys) == plain(dk.measurement.cohens_kappa(frame, *both).to_frame())
-    keys = 'method = "merged_effects"\neffects = {a = 1, b = 3}\nprevalence = {a = 1, b = 1}\ngroups.ab = ["a", "b"]'
+    keys = 'method = "merged_effects"\neffects = {a = 1, b = 3}\n'
+    keys += 'prevalence = {a = 1, b = 1}\ngroups.ab = ["a", "b"]'
     merged = dk.measurement.merged_effects({"a": 1, "b": 3}, {"a": 1, "b": 1}, {"ab": ["a", "b"]})
     assert measure(frame, keys) == plain(merged.to_frame())
 

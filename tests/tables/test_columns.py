@@ -148,7 +148,7 @@ COLUMNS = {"x": [1, None, 3], "g": ["a", None, "b"], "day": [date(1970, 1, 2)] *
         pl.DataFrame(COLUMNS),
         pl.DataFrame(COLUMNS).with_columns(pl.col("g").cast(pl.Categorical)).lazy(),
         pa.table(COLUMNS),
-        pa.record_batch(COLUMNS),
+        pa.RecordBatch.from_pydict(COLUMNS),
         pd.DataFrame(COLUMNS).convert_dtypes(dtype_backend="pyarrow"),
     ],
 )

@@ -32,7 +32,7 @@ def read_workbook(raw: bytes, wanted: str | int | None) -> Grid:
     rows = sheet.to_python(skip_empty_area=False)
     if pads_with_zeros:
         _pad_with_zeros(rows, raw, sheet.name)
-    _fill_merged(rows, getattr(sheet, "merged_cell_ranges", None) or [])
+    _fill_merged(rows, sheet.merged_cell_ranges or [])
     return Grid([_cells(column) for column in zip(*rows, strict=True)])
 
 
