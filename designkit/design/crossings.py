@@ -46,8 +46,8 @@ def crossing_notes(
 
 
 def _describe(pattern: Integers, milestones: Sequence[Milestone]) -> str:
-    up = " and ".join(str(milestones[k]) for k in np.flatnonzero(pattern > 0))
-    down = " and ".join(str(milestones[k]) for k in np.flatnonzero(pattern < 0))
+    up = " and ".join(str(milestones[k]) for k in np.flatnonzero(pattern > 0).tolist())
+    down = " and ".join(str(milestones[k]) for k in np.flatnonzero(pattern < 0).tolist())
     if down:
         return f"{up} one way, {down} the other"
     if np.count_nonzero(pattern) > 1:

@@ -60,7 +60,8 @@ def plot_dose_agreement(
     groups = [("Agree", ~differ, MUTED), ("Differ", differ & ~cross, CONTROL)]
     for name, kept, color in groups + [("Cross the milestone", cross, TREATED)] * (at is not None):
         many = kept.sum() > _MOST_VECTOR_POINTS
-        ax.scatter(*points[kept].T, s=sizes[kept], color=color, linewidths=0, rasterized=many)
+        x, y = points[kept].T
+        ax.scatter(x, y, s=sizes[kept], color=color, linewidths=0, rasterized=many)
         ax.plot([], [], "o", color=color, label=f"{name} ({counts[kept].sum():,})")
     ax.set(xlabel=literal(first), ylabel=literal(second))
     legend_above(ax)
@@ -111,8 +112,14 @@ def plot_matched_differences(design: Design, covariate: str, ax: Axes | None = N
         pd.Series(values[side]).groupby(design._labels[side]).mean() for side in (treated, ~treated)
     )
     matched = (high - low).drop(0, errors="ignore").dropna().to_numpy()
-    every = np.subtract.outer(_thinned(values[treated & known]), _thinned(values[~treated & known]))
-    boxes = {"Unmatched": (every.ravel(), MUTED), "Matched": (matched, CONTROL)}
+    if not len(matched):
+        raise InputError(f"No set has a value of {covariate!r} on both sides.")
+    first, second = values[treated & known], values[~treated & known]
+    every = np.subtract.outer(_thinned(first), _thinned(second)).ravel()
+    boxes = {
+        f"Unmatched\n(mean {first.mean() - second.mean():.3g})": (every, MUTED),
+        f"Matched\n(mean {matched.mean():.3g})": (matched, CONTROL),
+    }
     ax = _boxes(boxes, axes(ax))
     ax.axhline(0, color=INK, linewidth=0.8, zorder=0)
     ax.set_ylabel(f"Difference in {tick_label(covariate)}")

@@ -1,6 +1,6 @@
 """Computed power against the share of simulated studies in which analyze() rejects.
 
-python -m tests.benchmarks.planning_power [--simulations 2000]
+python -m tests.benchmarks.planning_power [--simulations 1000]
 """
 
 import argparse
@@ -11,7 +11,9 @@ import pandas as pd
 import designkit as dk
 
 MIXED = {"1:1": 200, "1:2": 60, "2:1": 60, "1:8": 10}
+LOPSIDED = {"5:1": 10, "1:1": 150, "1:2": 80, "1:5": 40, "1:15": 10, "1:60": 2}
 SCENARIOS = {
+    "292 lopsided sets, normal": {"effect": 0.4, "gammas": [2, 2.5], "design": LOPSIDED},
     "40 pairs, normal": {"effect": 0.7, "gammas": [1.5, 2.5], "n_sets": 40},
     "1,000 pairs, t": {"effect": 0.5, "gammas": [2.5, 3.5], "n_sets": 1000, "errors": "t"},
     "500 pairs, 15% respond": {"effect": 2, "gammas": [1.3, 2], "n_sets": 500, "responders": 0.15},
@@ -34,7 +36,7 @@ SCENARIOS = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--simulations", type=int, default=2000)
+    parser.add_argument("--simulations", type=int, default=1000)
     count = parser.parse_args().simulations
     rows = {}
     for name, options in SCENARIOS.items():

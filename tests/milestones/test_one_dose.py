@@ -79,6 +79,13 @@ def test_too_few_sets_reject_nothing():
     assert interval.intervals == ((-np.inf, np.inf),)
 
 
+def test_an_interval_that_ties_reduce_to_a_point_says_so():
+    rare = np.random.default_rng(0).random(180) < 0.1
+    interval = dk.analyze_milestones(sets_design([(1, 2)] * 60), rare).confidence_set()
+    assert interval.intervals == ((0, 0),)
+    assert "wald()" in interval.summary()
+
+
 def test_rounding_in_large_outcomes_breaks_no_tie():
     frame = sets_design(MIXED, digits=1).to_frame()
     tests = [

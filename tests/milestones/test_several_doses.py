@@ -49,7 +49,6 @@ def test_exact_and_monte_carlo_tests_agree_with_enumeration():
 
 @pytest.mark.parametrize("seed", [1, 5])
 def test_the_search_agrees_with_a_visit_to_every_step(seed):
-    # These regions have slivers that lie off their main body.
     small = two_doses(20, seed)
     points, values = every_step(*pair_differences(small))
     accepted = points[values <= stats.chi2.ppf(0.95, 2)]
@@ -115,15 +114,17 @@ def test_a_slope_that_few_pairs_inform_is_unbounded_and_the_other_is_not(frame):
     assert region["educ"].is_bounded
     assert region["military"].intervals == ((-np.inf, np.inf),)
     assert "do not identify the slope of military" in analysis.summary()
-    assert "Only 3 pairs" in analysis.summary()
+    assert "only 3 pairs" in analysis.summary()
 
 
-def test_a_region_that_opens_out_to_infinity_is_found():
-    small = two_doses(20, seed=2)
+def test_a_region_is_unbounded_just_when_some_far_direction_is_accepted():
     angles = np.linspace(0, np.pi, 5000)
     far = 1e9 * np.column_stack([np.cos(angles), np.sin(angles)])
-    assert chi_squares(*pair_differences(small), far).min() < stats.chi2.ppf(0.95, 2)
-    assert np.isinf(limits(paired(small))).all()
+    studies = [two_doses(13, seed) for seed in range(5)]
+    least = np.array([chi_squares(*pair_differences(study), far).min() for study in studies])
+    expected = (least > stats.chi2.ppf(0.95, 2)).tolist()
+    assert set(expected) == {True, False}
+    assert [paired(study).confidence_set().is_bounded for study in studies] == expected
 
 
 @pytest.mark.parametrize("slopes", [(0, 0), (2, 0.5)])
@@ -133,6 +134,12 @@ def test_slopes_at_which_most_pairs_are_tied_are_found(frame, slopes):
     assert analysis.test(dict(zip(analysis.doses, slopes, strict=True))).pvalue > 0.05
     low, high = limits(analysis).T
     assert (low - 1e-9 <= slopes).all() and (slopes <= high + 1e-9).all()
+
+
+def test_a_perfect_fit_gives_a_region_of_one_point(frame):
+    analysis = paired(frame.assign(y=0.1 * frame["educ"] + 0.01 * frame["military"]))
+    np.testing.assert_allclose(limits(analysis), [[0.1, 0.1], [0.01, 0.01]], rtol=1e-12)
+    assert "one point" in analysis.summary()
 
 
 def test_slopes_that_the_milestones_do_not_identify_are_named(frame):

@@ -80,7 +80,7 @@ class Comparisons:
         return np.column_stack([dose.values for dose in self.doses])
 
     def set_sums(self, values: Floats) -> Floats:
-        return np.bincount(self.sets, weights=values)
+        return np.bincount(self.sets, weights=values).astype(float, copy=False)
 
 
 def _across_cells(labels: Integers, cells: Integers) -> tuple[Integers, Integers]:

@@ -25,6 +25,11 @@ from designkit.inference.ranks import signed_ranks
 from designkit.inference.results import Estimate, RandomizationTest
 from designkit.inference.specification import analyze
 
+_TIED = (
+    "So many outcomes are tied that at most one constant slope fits them. This does not bound "
+    "the average effect; wald() estimates that."
+)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _WholeSetFlips(Pipeline):
@@ -63,7 +68,9 @@ class OneDose(MilestoneAnalysis):
         self, level: float = 0.95, *, alternative: str = "two-sided", method: str = "auto"
     ) -> ConfidenceSet:
         found = self._analysis.confidence_set(level, alternative=alternative, method=method)
-        if len(found.intervals) <= 1:
+        if found.is_empty or found.low == found.high:
+            return replace(found, notes=(_TIED,))
+        if len(found.intervals) == 1:
             return found
         # The statistic only falls as the slope rises; gaps are ripples in its variance.
         hull = ((found.low, found.high),)

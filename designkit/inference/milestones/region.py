@@ -70,7 +70,7 @@ class Region:
         """Seek the least chi-square where this dose's slope is as good as infinite."""
         bounds = np.tile([-EDGE, EDGE], (len(self._chart.center), 1))
         bounds[dose] = np.sort(sign * (FAR + np.array([0.1, 0.2])))
-        start = self._rng.uniform(*bounds.T, (4 * self._members, len(bounds)))
+        start = self._rng.uniform(bounds[:, 0], bounds[:, 1], (4 * self._members, len(bounds)))
         objective = self._chart.root_chi_square(self._statistic)
         start = start[np.argsort(objective(start))[: self._members // 2]]
         self._add_points(evolve(objective, start, self._rng, bounds, precision=0.01))

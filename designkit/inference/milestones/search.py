@@ -13,6 +13,7 @@ from designkit.inference.milestones.region import Region
 from designkit.inference.search import Interval
 
 _NEAREST_PAIRS = 8
+_ROUNDING = 1e-12
 
 
 class SlopeSearch:
@@ -59,11 +60,15 @@ class SlopeSearch:
         region = Region(self._statistic, self.chart, critical, self._members)
         # Tied outcomes can make single points acceptable, so those go in as exact slopes.
         region.add(np.vstack([estimate, self._vertices(estimate)]))
-        return region.projections()
+        # A range that is only rounding error is the estimate itself. Adding 0 turns -0 into 0.
+        return [
+            (slope, slope) if high - low <= _ROUNDING * abs(slope) else (low + 0.0, high + 0.0)
+            for slope, (low, high) in zip(estimate.tolist(), region.projections(), strict=True)
+        ]
 
     def _best(self, slopes: Floats) -> tuple[Floats, float]:
         values = self._statistic.chi_squares(slopes)
-        return slopes[values.argmin()], float(values.min())
+        return slopes[values.argmin()] + 0.0, float(values.min())
 
     def _vertices(self, near: Floats) -> Floats:
         """No effect, and nearby slopes that fit some pairs exactly.

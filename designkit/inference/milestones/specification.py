@@ -146,7 +146,7 @@ def _notes(design: Design, comparisons: Comparisons) -> tuple[str, ...]:
     if len(comparisons.doses) > 1:
         counts = np.count_nonzero(comparisons.directions, axis=0)
         notes += [
-            f"Only {counted(count, 'pair')} cross a milestone of {dose.name}, so the chi-square "
+            f"With only {counted(count, 'pair')} across a milestone of {dose.name}, the chi-square "
             "distribution is a rough guide. test(method='monte_carlo') does not rely on it."
             for dose, count in zip(comparisons.doses, counts.tolist(), strict=True)
             if count < _FEW_PAIRS

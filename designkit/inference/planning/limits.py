@@ -95,7 +95,7 @@ class Limit:
         errors = np.sinh(np.linspace(-np.arcsinh(far), np.arcsinh(far), _GRID // 2 + 1))
         knots = np.unique(np.abs(np.append(errors, errors + abs(outcomes.size))))
         below = outcomes.mixture("cdf", knots) - outcomes.mixture("cdf", -knots)
-        grids = []
+        grids: list[tuple[Floats, Floats]] = []
         for count in (_GRID // 2, _GRID):
             sizes = np.interp((np.arange(count) + 0.5) / count, below, knots)
             up, down = outcomes.mixture("pdf", sizes), outcomes.mixture("pdf", -sizes)
