@@ -87,7 +87,7 @@ def _dot_plot(
     rows = _least_balanced(before, after, max_rows)
     drawn = np.array([before, *after])[:, rows]
     edge = 1.06 * drawn[np.isfinite(drawn)].max(initial=1.5 * NOTABLE_STD_DIFF)
-    y = np.arange(len(rows))
+    y = np.arange(len(rows), dtype=float)
 
     if label := balance._stages().get("before"):
         _dots(ax, drawn[0], y, edge, label, color=style.BEFORE, markerfacecolor="white")

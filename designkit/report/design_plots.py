@@ -125,7 +125,7 @@ def plot_distributions(
 def _corners(shares: Floats) -> Booleans:
     """The steps at which some curve rises visibly."""
     levels = np.floor(np.nan_to_num(shares) * _STEPS_DRAWN)
-    return (np.diff(levels, axis=1, prepend=-1) > 0).any(axis=0)
+    return np.diff(levels.sum(axis=0), prepend=-1) > 0
 
 
 def _groups(design: Design) -> list[tuple[str, str, Booleans]]:

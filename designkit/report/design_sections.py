@@ -8,7 +8,7 @@ import pandas as pd
 
 from designkit.design.balance import Balance
 from designkit.design.balance_moments import effective_size
-from designkit.design.balance_text import displayed, fixed, number, whole
+from designkit.design.balance_text import Layout, displayed, fixed, number, whole
 from designkit.design.design import _TITLES, Design
 from designkit.design.milestone import Milestone
 from designkit.report.blocks import Block, Facts, Figure, Paragraph, Section, Subheading, Table
@@ -98,7 +98,7 @@ def _sizes_table(design: Design, estimand: str) -> Table:
     exact = pd.DataFrame.from_dict(
         rows, orient="index", columns=["all", "matched", "left_out", "effective"]
     )
-    layout = {
+    layout: Layout = {
         "all": ("", "In the data", whole),
         "matched": ("", "Compared" if design.kind == "groups" else "Matched", whole),
         "left_out": ("", "Left out", whole),

@@ -186,7 +186,7 @@ def _effects(
         # The report has its own place for the mean difference.
         notes = [note for note in estimate.notes if "mean difference" not in note]
         return (Effect(estimate, interval),), [*notes, *interval.notes]
-    region = analysis.confidence_set(level)
+    region: Any = analysis.confidence_set(level)
     effects = []
     for dose, slope in estimate.slopes.items():
         words = {"estimator": "least chi-square", "effect": region[dose].effect}

@@ -65,8 +65,9 @@ def _svg(figure: Figure, width: float) -> str:
         figure.draw(canvas.subplots())
         text = io.StringIO()
         # A tight box grows to hold a long label, which the layout alone would cut off.
-        options = {"bbox_inches": "tight", "pad_inches": 0.05, "metadata": {"Date": None}}
-        canvas.savefig(text, format="svg", **options)
+        canvas.savefig(
+            text, format="svg", bbox_inches="tight", pad_inches=0.05, metadata={"Date": None}
+        )
     return text.getvalue()
 
 

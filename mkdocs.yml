@@ -1,0 +1,83 @@
+site_name: designkit
+site_description: Certified optimal matching, randomization inference and sensitivity analysis
+# Pages are plain files, so the built site opens from a folder as well as from a server.
+use_directory_urls: false
+
+theme:
+  name: material
+  font: false # System fonts: nothing is fetched.
+  palette:
+    primary: white
+  features:
+    - content.code.copy
+    - navigation.footer
+    - navigation.sections
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            # A Parameters entry such as "data, treatment" would be warned about for its types.
+            docstring_options:
+              warn_missing_types: false
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Coming from R: coming-from-r.md
+  - Files and commands:
+      - Reading files: guides/reading-files.md
+      - The commands: guides/commands.md
+      - A study in one file: guides/study-file.md
+  - Design:
+      - Nonbipartite and near-far matching: guides/nonbipartite-matching.md
+      - Balance and candidate designs: guides/balance.md
+      - Planning: guides/planning.md
+  - Analysis:
+      - Estimate and sensitivity: guides/analysis.md
+      - Covariance adjustment: guides/covariance-adjustment.md
+      - Instruments: guides/instruments.md
+      - Milestones: guides/milestones.md
+      - Measurement error: guides/measurement-error.md
+      - Reports, plots and tables: guides/report.md
+  - Methods:
+      - Nonbipartite matching: methods/nonbipartite-matching.md
+      - Balance: methods/balance.md
+      - Randomization inference: methods/randomization-inference.md
+      - Maximal t-test: methods/maximal-t-test.md
+      - Misclassified treatments: methods/misclassification.md
+      - Corrected instrumental variables: methods/corrected-iv.md
+  - Reference:
+      - Design: api/design.md
+      - Analysis: api/analysis.md
+      - Measurement error: api/measurement.md
+      - Reports and plots: api/report.md
+      - Data sets: api/datasets.md
+      - Keys of the study file: reference/study-file.md
+      - Stored formats: reference/stored-formats.md
