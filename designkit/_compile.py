@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,6 +24,11 @@ def compiled(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """For code that allocates nothing: without reference counts it runs and compiles faster."""
     return _cached(function, _nrt=False)
+
+
+def helper(function: Function) -> Function:
+    """For code called only from compiled code: with no Python wrapper, it compiles faster still."""
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
 
 
 def inlined(function: Function) -> Function:

@@ -146,7 +146,7 @@ def _sweep(
                     squares[k] += (values[k] - here) ** 2
             for k in range(size):
                 price = own[row, -1] + table[-1, first + k]
-                if price <= 0 or squares[k] >= (price if squared else price * price):
+                if price <= 0 or squares[k] > (price if squared else price * price):
                     continue
                 cost = squares[k] if squared else np.sqrt(squares[k])
                 if len(matrix):

@@ -5,16 +5,16 @@ minima. `sign` is 1 for the least key and -1 for the greatest.
 """
 
 from designkit._arrays import Floats
-from designkit._compile import inner
+from designkit._compile import helper
 
 
-@inner
+@helper
 def _swap(heap: Floats, first: int, second: int) -> None:
     for column in range(3):
         heap[first, column], heap[second, column] = heap[second, column], heap[first, column]
 
 
-@inner
+@helper
 def extreme(heap: Floats, size: int, sign: int) -> int:
     """The position of the least or greatest item."""
     if sign > 0 or size == 1:
@@ -22,7 +22,7 @@ def extreme(heap: Floats, size: int, sign: int) -> int:
     return 2 if size > 2 and heap[2, 0] > heap[1, 0] else 1
 
 
-@inner
+@helper
 def push(heap: Floats, size: int, key: float, amount: float, owner: float) -> None:
     """Add an item to a heap that holds `size`."""
     heap[size, 0], heap[size, 1], heap[size, 2] = key, amount, owner
@@ -38,7 +38,7 @@ def push(heap: Floats, size: int, key: float, amount: float, owner: float) -> No
         place = (place - 3) >> 2
 
 
-@inner
+@helper
 def remove(heap: Floats, size: int, place: int) -> None:
     """Remove the extreme item at `place` from a heap that holds `size`."""
     size -= 1

@@ -16,6 +16,7 @@ from designkit.solvers.flow.line_sweep import chain_prices, sweep
 from designkit.solvers.flow.network import usage_noise
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Solution
 from designkit.solvers.flow.rounds import NOISE
+from designkit.solvers.flow.surplus import without_surplus
 
 _UNLIMITED = 2**52
 _MAX_BISECTIONS = 60
@@ -109,9 +110,13 @@ class _Line:
         signs = np.where(self.is_left, 1, -1)
         lengths = np.column_stack([self.needed, self.most - self.needed])
         slopes = self._slopes(price) * signs[:, None]
-        return signs * sweep(
-            self.positions, self.most * ~self.is_left, slopes, lengths, self._limits
-        )
+        supplies = sweep(self.positions, self.most * ~self.is_left, slopes, lengths, self._limits)
+        degrees = signs * supplies
+        if (degrees > self.needed)[self.is_left].any():
+            edges = without_surplus(self.problem, self.edges(degrees))
+            ends = np.r_[edges.left, edges.right + len(self.problem.left)]
+            degrees = np.bincount(ends, np.tile(edges.flow, 2), len(degrees))[self.order]
+        return degrees.astype(np.int64)
 
     def spares(self, degrees: Integers) -> int:
         return int(np.maximum(self.needed - degrees, 0)[self.may_be_spare].sum())
@@ -166,10 +171,12 @@ class _Line:
 
     def edges(self, degrees: Integers) -> Edges:
         """Pair the two sides off in order, which of all pairings has the shortest longest pair."""
-        left = np.repeat(self.order, degrees * self.is_left)
-        right = np.repeat(self.order, degrees * ~self.is_left) - len(self.problem.left)
-        starts = np.flatnonzero(np.diff(left, prepend=-1) | np.diff(right, prepend=-1))
-        return Edges(left[starts], right[starts], np.diff(starts, append=len(left)))
+        nodes = [self.order[side] for side in (self.is_left, ~self.is_left)]
+        totals = [np.cumsum(degrees[side]) for side in (self.is_left, ~self.is_left)]
+        cuts = np.sort(np.concatenate(totals))
+        cuts = cuts[np.diff(cuts, prepend=0) > 0]
+        left, right = (n[np.searchsorted(t, cuts)] for n, t in zip(nodes, totals, strict=True))
+        return Edges(left, right - len(self.problem.left), np.diff(cuts, prepend=0))
 
     def duals(self, degrees: Integers, price: float, mean_cost: float) -> Duals:
         lacking, beyond = self._slopes(price).T

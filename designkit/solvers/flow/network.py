@@ -12,6 +12,7 @@ from designkit._compile import inner
 from designkit.solvers.flow.category_prices import category_prices
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Side
 from designkit.solvers.flow.residual import Arcs
+from designkit.solvers.flow.surplus import without_surplus
 from designkit.solvers.pricing import Pairs
 
 _MAX_CAPACITY = 2**30
@@ -164,7 +165,9 @@ class Network:
         pairs = self.pairs
         used = np.flatnonzero(pairs.flow)
         columns = (pairs.tail[used], pairs.head[used] - self.n_left, pairs.flow[used])
-        return Edges(*(column.astype(np.int64) for column in columns))
+        return without_surplus(
+            self.problem, Edges(*(column.astype(np.int64) for column in columns))
+        )
 
     def duals(self, unit_duals: Floats, with_distance: bool) -> Duals:
         """All the duals, given those of the units."""
