@@ -1,0 +1,33 @@
+from . import datasets as datasets
+from . import measurement as measurement
+from . import report as report
+from .design.comparison import compare_designs as compare_designs
+from .design.design import Design as Design
+from .design.full import full_match as full_match
+from .design.milestone import Milestone as Milestone
+from .design.near_far import near_far_match as near_far_match
+from .design.nonbipartite import nonbipartite_match as nonbipartite_match
+from .design.pair import pair_match as pair_match
+from .distances.caliper import Caliper as Caliper
+from .distances.euclidean import Euclidean as Euclidean
+from .distances.mahalanobis import Mahalanobis as Mahalanobis
+from .distances.precomputed import Precomputed as Precomputed
+from .distances.propensity import Propensity as Propensity
+from .errors import DesignkitError as DesignkitError
+from .errors import DesignkitWarning as DesignkitWarning
+from .errors import InfeasibleError as InfeasibleError
+from .errors import InputError as InputError
+from .errors import VerificationError as VerificationError
+from .inference import amplify as amplify
+from .inference import analyze as analyze
+from .inference.milestones import analyze_milestones as analyze_milestones
+from .inference.planning import design_sensitivity as design_sensitivity
+from .inference.planning import sensitivity_power as sensitivity_power
+from .measurement import corrected_iv as corrected_iv
+from .measurement import maximal_t_test as maximal_t_test
+from .measurement import misclassified_effect as misclassified_effect
+from .measurement import slope_bounds as slope_bounds
+from .report.estimators import compare_estimators as compare_estimators
+from .tables.read import read_table as read_table
+
+__version__: str

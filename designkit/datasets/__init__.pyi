@@ -1,0 +1,9 @@
+from .cohort import simulated_cohort as simulated_cohort
+from .examples import card as card
+from .examples import nsw_cps as nsw_cps
+from .measurement_error import simulated_diagnoses as simulated_diagnoses
+from .measurement_error import simulated_measurements as simulated_measurements
+from .measurement_error import simulated_misclassification as simulated_misclassification
+from .published import card_krueger_pairs as card_krueger_pairs
+from .published import dna_adducts as dna_adducts
+from .wls import simulated_wls as simulated_wls
