@@ -33,7 +33,7 @@ def amplify(gamma: float, treatment_odds: float | Iterable[float] | None = None)
 
     References
     ----------
-    Rosenbaum, P. R. and Silber, J. H. (2009). Amplification of sensitivity analysis in matched
+    Rosenbaum, P. R. and Silber, J. H. (2009). Amplification of sensitivity analysis in
     observational studies. Journal of the American Statistical Association 104, 1398-1405.
 
     Examples

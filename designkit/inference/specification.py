@@ -23,6 +23,7 @@ from designkit.tables.columns import as_names
 from designkit.tables.phrases import listing, name_rows
 
 _DETERMINED = 1e-8
+_FEW_STRATA, _LARGE_STRATUM = 20, 10
 
 
 def analyze(
@@ -98,9 +99,10 @@ def analyze(
             f"design must be a Design, not {type(design).__name__}. Make one with full_match(), "
             "pair_match(), Design.from_sets(), from_groups() or from_differences()."
         )
-    if offset is not None and not as_names(propensity):
+    propensity = as_names(propensity)
+    if offset is not None and not propensity:
         raise InputError("offset= is the hidden bias in a propensity model; give propensity= too.")
-    if bound is not None and as_names(propensity):
+    if bound is not None and propensity:
         raise InputError(
             "bound= does not apply to a propensity model; there, offset= sets the bias."
         )
@@ -112,7 +114,7 @@ def analyze(
         adjust=as_names(adjust),
         fit=read_fit(fit),
         log=scale is not None and check_choice(scale, "scale", ("additive", "log")) == "log",
-        propensity=as_names(propensity),
+        propensity=propensity,
         offset=check_choice("threshold" if offset is None else offset, "offset", OFFSETS),
         bound=None if bound is None else check_choice(bound, "bound", ("separable", "joint")),
         draws=check_count(draws, "draws"),
@@ -259,6 +261,13 @@ class Specification:
             notes.append(
                 "With a dose or covariates, the effect on a binary outcome is a risk difference. "
                 "The test of no effect holds; other tests and the intervals are approximate."
+            )
+        sample, sizes = pipeline.sample, pipeline.sample.layout.sizes
+        few_strata = len(sizes) <= _FEW_STRATA and sizes.max() >= _LARGE_STRATUM
+        if few_strata and self.bound is None and not (sample.two_groups or pipeline.odds_ratio):
+            notes.append(
+                "With a few large strata, the separable bound at Γ above 1 can be slightly too "
+                "small. bound='joint' corrects it."
             )
         for milestone in self.design.milestones:
             if milestone.dose in self.adjust:

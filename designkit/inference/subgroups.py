@@ -13,6 +13,7 @@ from scipy.special import chdtrc
 
 from designkit._arrays import Integers
 from designkit.errors import InputError
+from designkit.inference.nulls.base import Null
 from designkit.inference.options import check_gamma
 from designkit.inference.results import format_pvalue
 from designkit.inference.sample import Sample
@@ -125,16 +126,12 @@ class Subgroups(Result):
         return "\n  ".join([*lines, self.test_common_effect().summary()])
 
 
-def _chi_square(distributions: list[Any], gamma: float) -> float:
+def _chi_square(distributions: list[Null], gamma: float) -> float:
     """Each deviate is the nearest to 0 that the bias allows."""
-    deviates = (
-        max(
-            side.estimating_deviate(gamma) if gamma == 1 else side.moments(gamma).deviate
-            for side in (null, null.mirror)
-        )
+    return sum(
+        max(null.moments(gamma).deviate, null.mirror.moments(gamma).deviate, 0.0) ** 2
         for null in distributions
     )
-    return float(sum(max(deviate, 0.0) ** 2 for deviate in deviates))
 
 
 def split(analysis: Analysis, column: str) -> Subgroups:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from designkit.errors import DesignkitWarning, InputError
 from designkit.inference.results import METHOD_WORDS, format_number, format_pvalue
+from designkit.inference.statistics import Mean
 from designkit.tables.phrases import counted, listing
 
 if TYPE_CHECKING:
@@ -30,8 +31,8 @@ def name_estimator(pipeline: Pipeline) -> str:
     if pipeline.dose is not None and not statistic.estimator.endswith("estimate"):
         return "Hodges-Lehmann estimate" if statistic.ordinal else "ratio of mean differences"
     name = statistic.estimator
-    if statistic.name == "mean" and not (pipeline.sample.paired or pipeline.sample.two_groups):
-        name += f" with {statistic.weights} weights"  # type: ignore[attr-defined]
+    if isinstance(statistic, Mean) and not (pipeline.sample.paired or pipeline.sample.two_groups):
+        name += f" with {statistic.weights} weights"
     return f"adjusted {name}" if pipeline.adjusted or pipeline.propensity else name
 
 
@@ -47,17 +48,18 @@ def estimate_notes(analysis: Analysis, found: Range, gamma: float) -> tuple[str,
         return (f"The estimate is unbounded: at this Γ {cause}.",)
     if not found.unique:
         return ("Several effects solve the estimating equation; these are the least and greatest.",)
-    if (
-        gamma == 1
-        and analysis.dose is None
-        and analysis.statistic != "mean"
-        and analysis.scale != "log odds ratio"
-    ):
-        return (
-            f"The unadjusted mean difference is {format_number(analysis.mean_difference)}; for "
-            "inference on it, use statistic={'name': 'mean', 'weights': 'att'}.",
-        )
+    if gamma == 1 and (mean := _mean_difference(analysis)):
+        return (f"The {mean}; to test a mean, use statistic={{'name': 'mean', 'weights': 'att'}}.",)
     return ()
+
+
+def _mean_difference(analysis: Analysis) -> str:
+    """The plain mean difference, where a reader might take the estimate for it."""
+    if analysis.dose or analysis.statistic == "mean" or analysis.scale == "log odds ratio":
+        return ""
+    adjusted = analysis.adjust or analysis._specification.propensity
+    value = format_number(analysis.mean_difference)
+    return f"{'unadjusted ' if adjusted else ''}mean difference is {value}"
 
 
 def summarize(analysis: Analysis) -> str:
@@ -90,8 +92,8 @@ def _title(analysis: Analysis) -> str:
 def _findings(analysis: Analysis) -> list[str]:
     test, estimate, interval = analysis.test(), analysis.estimate(), analysis.confidence_set()
     result = f"{_sentence(analysis.estimator)} {estimate.describe()}"
-    if any("mean difference" in note for note in estimate.notes):
-        result += f"; unadjusted mean difference {format_number(analysis.mean_difference)}"
+    if mean := _mean_difference(analysis):
+        result += f"; the {mean}"
     lines = [
         result,
         f"95% confidence set {interval.describe()}",

@@ -192,3 +192,18 @@ def test_subgroups_of_matched_sets_are_analyses_of_those_sets():
     alone = dk.analyze(design_of(data[data["odd"]]), "y", adjust="x")
     assert subgroups.analyses[True].test(gamma=2) == alone.test(gamma=2)
     assert subgroups.test_common_effect().pvalue > 0.05
+
+
+def test_a_few_large_strata_are_pointed_to_the_joint_bound():
+    design = design_of(simulate([(10, 12), (8, 20)], 0))
+    assert "bound='joint'" in dk.analyze(design, "y").summary()
+    assert not dk.analyze(design, "y", bound="joint").notes
+
+
+def test_a_design_from_the_matcher_is_analysed_as_its_sets_are():
+    data = simulate([(30, 70)], 0).drop(columns="set")
+    for match in (dk.full_match, dk.pair_match):
+        design = match(data, "z", dk.Mahalanobis(["x", "v"]))
+        given = dk.Design.from_sets(data, design.sets, "z")
+        outcome = data["y"].where(design.sets.notna())
+        assert dk.analyze(design, outcome).test(gamma=2) == dk.analyze(given, "y").test(gamma=2)

@@ -168,3 +168,11 @@ def test_the_score_of_the_rank_fit_is_near_zero_for_pairs():
     residuals = read_fit("rank").residuals(Regressors(x, constant=False, paired=True), y)
     signed = np.sign(residuals) * stats.rankdata(np.abs(residuals))
     assert abs(np.corrcoef(signed, x[:, 0])[0, 1]) < 0.01
+
+
+@pytest.mark.parametrize("shapes", [[(1, 1)] * 150, [(1, 2)] * 100, [(100, 200)]])
+def test_a_huber_fit_to_a_rare_outcome_leaves_its_zeros_tied(shapes):
+    data = simulate(shapes, 0)
+    rare = data["y"] > data["y"].quantile(0.97)
+    adjusted, plain = (dk.analyze(design_of(data), rare, adjust=names) for names in ("x", ()))
+    assert adjusted.test() == plain.test()

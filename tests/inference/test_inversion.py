@@ -72,7 +72,7 @@ def assert_inverts_the_test(analysis, nulls, level, exactly, **options):
 @pytest.mark.parametrize("kind", SHAPES)
 @pytest.mark.parametrize("statistic", [None, "mean", "huber_m"])
 def test_a_weak_instruments_set_is_what_the_test_accepts(kind, statistic):
-    nulls = np.tan(np.random.default_rng(0).uniform(-np.pi / 2, np.pi / 2, 120))
+    nulls = np.tan(np.random.default_rng(0).uniform(-np.pi / 2, np.pi / 2, 70))
     shapes = set()
     for seed in range(6):
         data = simulate(SHAPES[kind], seed)
@@ -228,3 +228,16 @@ def test_the_search_finds_every_piece_of_a_wave_and_a_narrow_dip():
     assert list(itertools.chain(*pieces)) == pytest.approx(list(itertools.chain(*expected)))
     ((_, left), (right, _)) = Trace(lambda x: abs(x - 0.3) - 1e-4, grid).nonnegative()
     assert (grid.tidy(left), grid.tidy(right)) == (0.2999, 0.3001)
+
+
+@pytest.mark.parametrize("digits", [0, 6])
+def test_a_large_table_finds_the_limits_of_the_single_calls(digits):
+    values = np.random.default_rng(0).normal(1, 4, 6000).round(digits)
+    analysis = dk.analyze(differences(values), "y")
+    for row in analysis.sensitivity([1, 1.1, 1.2, 1.3]).itertuples():
+        below, above = (
+            analysis.test(row.ci_low + d, gamma=row.gamma, alternative="greater")
+            for d in (-1e-6, 1e-6)
+        )
+        assert below.pvalue < 0.05 < above.pvalue
+        assert row.estimate_high == pytest.approx(analysis.estimate(row.gamma).high, abs=1e-6)

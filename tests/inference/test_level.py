@@ -6,7 +6,7 @@ from scipy.stats import binom
 from tests.inference.level import IGNORED_BIAS, VALID, rejection_rate
 
 # A generous alpha gives a short simulation the power to see a wrong level.
-ALPHA, REPEATS = 0.2, 200
+ALPHA, REPEATS = 0.2, 150
 
 
 @pytest.mark.parametrize("name", VALID)

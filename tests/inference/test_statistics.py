@@ -115,7 +115,7 @@ def test_the_output_names_its_estimator_and_offers_the_mean():
     estimate = dk.analyze(design, "y").estimate()
     assert estimate.low == 3
     assert "Hodges-Lehmann" in estimate.summary() and "mean difference is 20" in estimate.summary()
-    assert "mean difference 20" in dk.analyze(design, "y").summary()
+    assert "mean difference is 20" in dk.analyze(design, "y").summary()
     mean = dk.analyze(design, "y", statistic="mean").estimate()
     assert (mean.low, mean.estimator) == (20, "mean difference")
 

@@ -32,7 +32,7 @@ def enumerated_tail(assignments: Assignments, observed: float) -> float:
         first, second = _add(halves[0], first), _add(halves[1], second)
         tail += _meet(first, second, observed - base - assignments.slack)
         total += first[1].sum() * second[1].sum()
-    return min(tail / total, 1.0)
+    return min(float(tail / total), 1.0)
 
 
 def _smaller_side(assignments: Assignments, index: int) -> tuple[Floats, Floats, int, float]:

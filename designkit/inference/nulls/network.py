@@ -52,7 +52,8 @@ class Network:
 
     def tail(self, scores: Floats, chances: list[Floats], observed: float, slack: float) -> float:
         """P(sum >= observed), where sums within `slack` are equal."""
-        nodes, sums, weights = np.zeros(1, dtype=np.int64), np.zeros(1), np.ones(1)
+        nodes: Integers = np.zeros(1, dtype=np.int64)
+        sums, weights = np.zeros(1), np.ones(1)
         for edges, chance, score in zip(self.edges, chances, scores[self.order], strict=True):
             weights = (chance[:, nodes] * weights).ravel()
             nodes, sums = edges[:, nodes].ravel(), np.concatenate([sums, sums + score])

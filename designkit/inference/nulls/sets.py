@@ -6,8 +6,10 @@ The worst hidden bias gives gamma times the odds to the units of a set with the 
 
 from __future__ import annotations
 
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -22,6 +24,8 @@ from designkit.inference.nulls.hypergeometric import moment_table
 
 _TIED_EXPECTATIONS = 1e-12
 _JOINT_STEPS = 30
+# These depend on gamma but not on the scores, and can be large: they last as long as the layout.
+_TABLES: WeakKeyDictionary[Layout, Callable[[float], Floats]] = WeakKeyDictionary()
 
 
 class Bias(NamedTuple):
@@ -183,16 +187,12 @@ class Permutations(Null):
         return assignments, float(self._shifted @ layout.treated[self._order])
 
 
-@lru_cache(maxsize=32)
-def _shape_table(sizes: bytes, chosen: bytes, gamma: float) -> Floats:
-    return moment_table(np.frombuffer(sizes, np.int64), np.frombuffer(chosen, np.int64), gamma)
-
-
 def _count_moments(layout: Layout, gamma: float) -> tuple[Integers, Floats]:
     """Where each set's rows start in the table of moments of the number of high units treated."""
     sizes, chosen, shape = layout.shapes
-    table = _shape_table(sizes.tobytes(), chosen.tobytes(), float(gamma))
-    return (np.cumsum(sizes) - sizes)[shape], table
+    if layout not in _TABLES:
+        _TABLES[layout] = lru_cache(maxsize=64)(partial(moment_table, sizes, chosen))
+    return (np.cumsum(sizes) - sizes)[shape], _TABLES[layout](float(gamma))
 
 
 @compiled
