@@ -136,7 +136,7 @@ def run_planning(section: PlanningSection, design: Design | None, seed: int) -> 
             if key in section.model_fields_set:
                 raise InputError(f"{key} applies to power, which needs n_sets.")
             arguments.pop(key, None)
-        result = dk.design_sensitivity(**arguments)
+        result: Any = dk.design_sensitivity(**arguments)
     else:
         result = dk.sensitivity_power(**arguments, seed=seed)
     record = {"effect": section.effect, "best": result.best, "table": result.to_frame()}

@@ -13,9 +13,10 @@ from designkit.tables.levels import distinct_values
 from designkit.tables.spelling import YES_NO, fold, tidy
 
 _DAY = pd.Timedelta(days=1)
-_PLAIN = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
+_PLAIN = re.compile(
+    r"[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|inf|infinity)", re.IGNORECASE
+)
 _ISO_DATE = re.compile(f"[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}{shapes.TIME}{shapes.ZONE}?")
-_QUANTITY = re.compile(f"{shapes.NUMBER_LIKE}|{shapes.DATE_LIKE}")
 # With this many different numbers, a few different words are strays however often they occur.
 _MANY_NUMBERS = 10
 
@@ -68,10 +69,11 @@ def remedy(strays: list[Any]) -> str:
             "Write dates as 2024-01-31. If the year has four digits, read_table's day_first= "
             "(--day-first or --month-first) says which number is the day."
         )
-    if all(re.fullmatch(shapes.NUMBER_LIKE, str(stray)) for stray in strays):
+    if all(shapes.is_quantity(str(stray)) for stray in strays):
         return (
             "Write all of its numbers in one way. read_table understands decimal commas and "
-            "thousands separators, and decimal= (--decimal) says which mark is which."
+            "thousands separators, and decimal= (--decimal) says which mark is which. "
+            "If these are codes, read the file with categories= (--categories)."
         )
     return (
         "Correct those values, or read the file with missing= (--missing) if they mean missing, "
@@ -115,7 +117,7 @@ def _number(item: Any) -> float | None:
 
 def _is_quantity(item: Any) -> bool:
     if isinstance(item, str):
-        return bool(_QUANTITY.fullmatch(item))
+        return shapes.is_quantity(item)
     return _number(item) is not None
 
 

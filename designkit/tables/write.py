@@ -21,7 +21,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_LENGTH = 1_048_575, 16_384, 32_767
 # Apostrophes already there are guarded too, so that the reader can always take one off.
 _FORMULA = re.compile(r"'*\s*[-=+@].", re.DOTALL)
-_SIGNED_NUMBER = re.compile(r"[-+]([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_SIGNED_NUMBER = re.compile(r"[-+]([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:

@@ -163,6 +163,11 @@ def test_bad_cell_is_named_by_its_row_in_the_file(people):
     assert "('high') in 1 row (row 5 of the file)" in command(MATCH, status=2).err
 
 
+def test_identifier_is_no_covariate(people):
+    people.assign(name="P" + people["id"].astype(str)).to_csv("people.csv", index=False)
+    assert "looks like an identifier" in command(f"{MATCH},name", status=2).err
+
+
 def test_infeasible(people):
     ran = command(f"{MATCH} --method pair --caliper iq:0.001", status=3)
     assert "--unmatched drop" in ran.err

@@ -119,6 +119,13 @@ def test_analyses(men):
     assert (results["format_version"], results["seed"]) == (1, 5)
 
 
+def test_names_in_another_letter_case(men):
+    study = PAIRS + 'id = "id"' + ANALYSIS + 'dose = "educ"\nadjust = "iq"\ngammas = 1'
+    expected = run_study(study)["analysis"][0]["sensitivity"]
+    men.rename(columns=str.upper).to_csv("men.csv", index=False)
+    assert run_study(study, "--rematch")["analysis"][0]["sensitivity"] == expected
+
+
 def test_subgroups(men):
     results = run_study(
         PAIRS + 'exact = "band"\nunmatched = "drop"' + ANALYSIS + 'subgroups = "band"'

@@ -160,6 +160,7 @@ def test_percent(read):
 
 
 def test_identifiers_keep_every_digit(read):
+    assert read("a,b\n+15551234567,+1\n").iloc[0].tolist() == ["+15551234567", 1]
     frame = read("a,b,c\n9007199254740993,9007199254740993,123456789012345678901\n1,,2\n")
     assert frame.iloc[0].tolist() == [9007199254740993, "9007199254740993", "123456789012345678901"]
 
@@ -172,6 +173,7 @@ def test_words_that_can_be_levels_stay(read):
 
 def test_a_last_row_with_only_an_identifier_is_data(read):
     assert read("id,x,y\nA1,1,2\nA2,3,4\nA3,,\n")["id"].tolist() == ["A1", "A2", "A3"]
+    assert len(read("name,x\nAnn,1\nBob,2\nMary Jane van Dam,\n")) == 3
 
 
 def test_missing_codes_text_and_categories(read):

@@ -18,6 +18,7 @@ from designkit.tables.formats.numbers import Numerals
 from designkit.tables.formats.options import ColumnRule, ReadOptions
 from designkit.tables.spelling import MISSING, MISSING_NUMBERS, fold
 
+_IDENTIFIER = f"{shapes.LEADING_ZERO}|{shapes.TELEPHONE}"
 _DASHES = ("-", "--", "–", "—")
 
 
@@ -81,7 +82,7 @@ def _draft(name: str, cells: Cells, rule: ColumnRule, day_first: bool | None) ->
     is_number = mask(values.is_valid()) if is_plain else numbers.number_cells(values)
     if not present or 2 * is_number.sum() < present:
         return _labels(text)
-    if all_match(values, "[^.,]*") and matches(values, shapes.LEADING_ZERO).any():
+    if all_match(values, "[^.,]*") and matches(values, _IDENTIFIER).any():
         return text_series(values)
     if rule.as_category and not all_match(values, "-?[0-9]+(?:[.]0)?"):
         return text_series(values)

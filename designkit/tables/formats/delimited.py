@@ -43,7 +43,7 @@ def read_delimited(text: str, delimiter: str | None, *, spaces_may_delimit: bool
     try:
         delimiter = delimiter or _find_delimiter(text[:_SAMPLE_CHARACTERS], spaces_may_delimit)
         if delimiter == " ":
-            text = re.sub(r"(?m) +(?=\r?$)", "", text)
+            text = re.sub(r"(?m)(?<! ) ++(?=\r?$)", "", text)
         columns, fields = _split_plain(text, delimiter) or _split_any(text, delimiter)
     finally:
         csv.field_size_limit(previous_limit)
@@ -78,7 +78,8 @@ def _split_plain(text: str, delimiter: str) -> tuple[list[Any], Integers] | None
     """Arrow's fast parser, for a large rectangle without quotes, where it cannot differ."""
     if len(text) < _LARGE_TEXT or '"' in text or delimiter not in _DELIMITERS:
         return None
-    width = re.split(r"[\r\n]", text[:_SAMPLE_CHARACTERS], maxsplit=1)[0].count(delimiter) + 1
+    first_line = re.match(r"[^\r\n]*", text)
+    width = first_line[0].count(delimiter) + 1 if first_line else 1
     check_shape(text.count("\n"), width)
     names = [str(position) for position in range(width)]
     try:

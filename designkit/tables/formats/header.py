@@ -3,11 +3,9 @@
 import re
 
 from designkit.errors import InputError
-from designkit.tables import shapes
 from designkit.tables.phrases import listing
+from designkit.tables.shapes import is_quantity
 from designkit.tables.spelling import MISSING_NUMBERS
-
-_QUANTITY = re.compile(f"{shapes.NUMBER_LIKE}|{shapes.DATE_LIKE}")
 
 
 def find_header(rows: list[list[str]], numbers: list[int]) -> int:
@@ -20,7 +18,7 @@ def find_header(rows: list[list[str]], numbers: list[int]) -> int:
     for position in wide:
         row = rows[position]
         words = [_is_word(row[column]) for column in numeric]
-        if not any(words) and any(_QUANTITY.fullmatch(cell) for cell in row):
+        if not any(words) and any(is_quantity(cell) for cell in row):
             break
         # A later row can displace the first only by naming every column of numbers.
         if not candidates or (words and all(words)):
@@ -44,7 +42,7 @@ def holds_units(row: list[str], below: list[list[str]]) -> bool:
     return (
         len(numeric) > 1
         and any(_is_word(note) or note == "-" for note in notes)
-        and not any(_QUANTITY.fullmatch(note) for note in notes)
+        and not any(is_quantity(note) for note in notes)
         and all(re.fullmatch(r"-?|[(\[].*[)\]]", cell) for cell in others)
     )
 
@@ -60,9 +58,9 @@ def _is_wide(row: list[str], used: set[int]) -> bool:
 
 
 def _is_word(cell: str) -> bool:
-    return cell.lower() not in MISSING_NUMBERS and not _QUANTITY.fullmatch(cell)
+    return cell.lower() not in MISSING_NUMBERS and not is_quantity(cell)
 
 
 def _mostly_quantities(cells: list[str]) -> bool:
-    quantities = sum(bool(_QUANTITY.fullmatch(cell)) for cell in cells)
+    quantities = sum(is_quantity(cell) for cell in cells)
     return quantities > sum(map(_is_word, cells))

@@ -13,7 +13,7 @@ from designkit.tables.formats.grid import Cells, Grid, mask, matches
 from designkit.tables.formats.header import find_header, holds_units
 from designkit.tables.notices import notice
 from designkit.tables.phrases import counted, listing
-from designkit.tables.shapes import NUMBER_LIKE
+from designkit.tables.shapes import NUMBER_LIKE, is_quantity
 from designkit.tables.spelling import MISSING_NUMBERS, tidy
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 100, 200_000
@@ -128,15 +128,16 @@ def _without_footer(grid: Grid, rows: Integers, counts: Integers, width: int) ->
 
 
 def _starts_notes(grid: Grid, rows: Integers, position: int) -> bool:
-    """A lone cell is a note if it is set apart, or is a sentence where the column has none."""
+    """A lone cell is a note if it is wordier than its column, and set apart or punctuated."""
     row = int(rows[position])
     column, text = next((k, cell) for k, cell in enumerate(grid.row(row)) if cell)
-    if column > 1 or text.lower() in MISSING_NUMBERS or re.fullmatch(NUMBER_LIKE, text):
+    if column > 1 or text.lower() in MISSING_NUMBERS or is_quantity(text):
         return False
     above = grid.columns[column].text.take(rows[:position])
     spaces = pc.max(pc.count_substring(above, " ")).as_py()
     set_apart = row > rows[position - 1] + 1 and (np.diff(rows[:position]) == 1).all()
-    return text.count(" ") > spaces + (0 if set_apart else 1) or text.startswith("# ")
+    punctuated = ": " in text or text.endswith(".") or text.startswith(("*", "# "))
+    return text.count(" ") > spaces and bool(set_apart or punctuated)
 
 
 def _is_total(grid: Grid, rows: Integers) -> bool:
