@@ -89,7 +89,7 @@ class Sample:
                 f"The {role} {name!r} has values as large as {largest:.3g} in size, which is "
                 "beyond what can be computed with. Correct them or change the units."
             )
-        return str(name), values
+        return str(column(frame, name).name), values
 
     def logarithm(self, name: str, values: Floats) -> Floats:
         if self.differenced:
@@ -129,10 +129,8 @@ class Sample:
         if self.differenced:
             # A difference has no categories, and no constant can stand in for a missing one.
             return np.column_stack([self.read(name, role)[1] for name in names])
-        for name in names:
-            column(self.frame, name, role)
         in_order = np.sort(self.rows)
-        used = self.frame[list(dict.fromkeys(names))].iloc[in_order]
+        used = self.frame[list(names)].iloc[in_order]
         return covariate_matrix(used, names, role)[0][np.searchsorted(in_order, self.rows)]
 
     def regressors(self, names: tuple[str, ...]) -> Regressors:

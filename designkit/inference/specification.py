@@ -19,7 +19,7 @@ from designkit.inference.options import check_choice, check_count
 from designkit.inference.pipeline import Pipeline
 from designkit.inference.sample import Sample, Variable
 from designkit.inference.statistics import Statistic, read_statistic
-from designkit.tables.columns import as_names
+from designkit.tables.columns import as_names, column
 from designkit.tables.phrases import listing, name_rows
 
 _DETERMINED = 1e-8
@@ -99,7 +99,7 @@ def analyze(
             f"design must be a Design, not {type(design).__name__}. Make one with full_match(), "
             "pair_match(), Design.from_sets(), from_groups() or from_differences()."
         )
-    propensity = as_names(propensity)
+    propensity = _own_spelling(design, propensity, "propensity covariate")
     if offset is not None and not propensity:
         raise InputError("offset= is the hidden bias in a propensity model; give propensity= too.")
     if bound is not None and propensity:
@@ -111,7 +111,7 @@ def analyze(
         outcome=_own_copy(outcome),
         dose=_own_copy(dose),
         statistic=None if statistic is None else read_statistic(statistic),
-        adjust=as_names(adjust),
+        adjust=_own_spelling(design, adjust, "covariate"),
         fit=read_fit(fit),
         log=scale is not None and check_choice(scale, "scale", ("additive", "log")) == "log",
         propensity=propensity,
@@ -121,6 +121,11 @@ def analyze(
         seed=check_count(seed, "seed", least=0),
     )
     return specification.analysis()
+
+
+def _own_spelling(design: Design, names: str | Iterable[str] | None, role: str) -> tuple[str, ...]:
+    """Each column once, under the name that the data has for it."""
+    return tuple(dict.fromkeys(column(design._data, name, role).name for name in as_names(names)))
 
 
 def _own_copy(source: Any) -> Any:
@@ -227,7 +232,8 @@ class Specification:
     def _check_covariates(self, pipeline: Pipeline) -> None:
         roles = {"outcome": self.outcome, "dose": self.dose}
         for role, source in roles.items():
-            if isinstance(source, str) and source in self.adjust + self.propensity:
+            name = column(self.design._data, source).name if isinstance(source, str) else None
+            if name in self.adjust + self.propensity:
                 raise InputError(
                     f"The {role} {source!r} is also among the covariates. Adjust only for what "
                     "was measured before treatment."
@@ -270,7 +276,7 @@ class Specification:
                 "small. bound='joint' corrects it."
             )
         for milestone in self.design.milestones:
-            if milestone.dose in self.adjust:
+            if self.adjust and column(self.design._data, milestone.dose).name in self.adjust:
                 notes.append(
                     f"{milestone.dose!r} defines the treatment, so adjusting for it leaves only "
                     "the jump at the milestone."

@@ -42,6 +42,7 @@ def test_the_default_statistic_follows_the_design():
         ({"adjust": "infinite"}, "infinite"),
         ({"adjust": "z"}, "determine who is treated"),
         ({"adjust": "y"}, "outcome 'y' is also among"),
+        ({"adjust": "Y"}, "outcome 'y' is also among"),
         ({"adjust": "w", "dose": "w"}, "dose 'w' is also among"),
         ({"statistic": "wilcoxon"}, "statistic must be one of.*signed_rank"),
         ({"statistic": "signed_rank"}, "for matched pairs.*aligned_rank"),
@@ -207,3 +208,14 @@ def test_a_design_from_the_matcher_is_analysed_as_its_sets_are():
         given = dk.Design.from_sets(data, design.sets, "z")
         outcome = data["y"].where(design.sets.notna())
         assert dk.analyze(design, outcome).test(gamma=2) == dk.analyze(given, "y").test(gamma=2)
+
+
+def test_names_in_another_letter_case_are_the_same_columns():
+    typed = dk.analyze(DESIGN, "Y", dose="W", adjust=["X", "x"])
+    assert (typed.outcome, typed.dose, typed.adjust) == ("y", "w", ("x",))
+    assert typed.test() == dk.analyze(DESIGN, "y", dose="w", adjust="x").test()
+
+
+def test_adjusting_for_the_milestones_own_dose_is_noted():
+    design = dk.Design.from_groups(DATA, dk.Milestone("w", 1))
+    assert "jump at the milestone" in dk.analyze(design, "y", adjust="w").notes[0]
