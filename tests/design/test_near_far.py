@@ -45,7 +45,7 @@ def test_oriented_pairs_recover_a_known_effect():
     rows = pairs_of(design)
     z = data.z.to_numpy()[rows]
     assert np.ptp(z, axis=0).min() >= 1.5 * data.z.std()
-    assert (design._treated[rows] == (z == z.max(axis=0))).all()
+    assert (design.to_frame().encouraged.to_numpy()[rows] == (z == z.max(axis=0))).all()
     interval = dk.analyze(design, "y", dose="dose").confidence_set(0.99)
     assert 1.5 < interval.low < 2 < interval.high < 2.5 < np.polyfit(data.dose, data.y, 1)[0]
     assert dk.analyze(design, "z").estimate().low > 1.5

@@ -15,9 +15,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
 from designkit._arrays import Booleans, Floats, Integers
-from designkit._compile import inner
+from designkit._compile import helper, inner
 from designkit.solvers.blossom.duals import Duals
-from designkit.solvers.blossom.jit import helper
 from designkit.solvers.lanes import WIDTH
 from designkit.solvers.tree import Tree, slot_prices
 

@@ -37,7 +37,12 @@ class SparseMatcher:
     ) -> None:
         """Add edges, repeats allowed. `violated` marks those that may not fit the last prices."""
         tails, heads = tails.astype(np.int64), heads.astype(np.int64)
-        self.graph = Graph(*_merged(self.graph, tails, heads, costs), self.graph.turns)
+        old, room = self.graph, len(self.graph.heads) + 2 * len(tails)
+        new = Graph(0 * old.starts, np.empty(room, np.int32), np.empty(room, np.int64), old.turns)
+        _merge(old, tails, heads, costs, new)
+        self.graph = new._replace(
+            heads=new.heads[: new.starts[-1]], costs=new.costs[: new.starts[-1]]
+        )
         if self._cap or self.pairs:
             kept = slice(None) if violated is None else violated
             repair(self._forest, tails[kept], heads[kept], costs[kept], self._cap)
@@ -83,34 +88,30 @@ class SparseMatcher:
 
 
 @compiled
-def _merged(
-    graph: Graph, tails: Integers, heads: Integers, costs: Integers
-) -> tuple[Integers, Integers, Integers]:
-    n = len(graph.starts) - 1
-    starts, stops = np.zeros(n + 1, np.int64), np.zeros(n + 1, np.int64)
+def _merge(old: Graph, tails: Integers, heads: Integers, costs: Integers, new: Graph) -> None:
+    """Fill `new`, whose starts are zero, with the old edges and the given ones, each once."""
+    n, starts = len(old.turns), new.starts
     for edge in range(len(tails)):
         starts[tails[edge] + 1] += 1
         starts[heads[edge] + 1] += 1
+    stops = np.zeros(n, np.int64)
     for v in range(n):
-        starts[v + 1] += starts[v] + graph.starts[v + 1] - graph.starts[v]
-    new_heads, new_costs = np.zeros(starts[n], np.int32), np.zeros(starts[n], np.int64)
-    for v in range(n):
+        starts[v + 1] += starts[v] + old.starts[v + 1] - old.starts[v]
         stops[v] = starts[v]
-        for edge in range(graph.starts[v], graph.starts[v + 1]):
-            new_heads[stops[v]], new_costs[stops[v]] = graph.heads[edge], graph.costs[edge]
+        for edge in range(old.starts[v], old.starts[v + 1]):
+            new.heads[stops[v]], new.costs[stops[v]] = old.heads[edge], old.costs[edge]
             stops[v] += 1
     for edge in range(len(tails)):
         for u, v in ((tails[edge], heads[edge]), (heads[edge], tails[edge])):
-            new_heads[stops[u]], new_costs[stops[u]] = v, costs[edge]
+            new.heads[stops[u]], new.costs[stops[u]] = v, costs[edge]
             stops[u] += 1
 
     seen_from, kept = np.zeros(n, np.int64), 0
     for v in range(n):
         first, starts[v] = starts[v], kept
         for edge in range(first, stops[v]):
-            if seen_from[new_heads[edge]] != v + 1:
-                seen_from[new_heads[edge]] = v + 1
-                new_heads[kept], new_costs[kept] = new_heads[edge], new_costs[edge]
+            if seen_from[new.heads[edge]] != v + 1:
+                seen_from[new.heads[edge]] = v + 1
+                new.heads[kept], new.costs[kept] = new.heads[edge], new.costs[edge]
                 kept += 1
     starts[n] = kept
-    return starts, new_heads[:kept], new_costs[:kept]

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from designkit._compile import inner
-from designkit.solvers.blossom.jit import helper
+from designkit._compile import helper, inner
 
 NONE = -1
 NEVER = 2**62
