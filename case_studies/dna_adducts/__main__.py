@@ -1,6 +1,7 @@
 """The four analyses of DNA adducts in sections 2 and 3 of Rosenbaum (2002)."""
 
 import argparse
+from typing import Any
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ import designkit as dk
 COVARIATES = ["age", "smoker", "cigarettes_per_day"]
 
 # The options of each analysis, and the paper's deviate and one-sided 95% lower limit.
-ANALYSES = {
+ANALYSES: dict[str, tuple[dict[str, Any], float, float]] = {
     "2.2 rank sum": ({}, 2.10, 0.41),
     "2.4 adjusted": ({"adjust": COVARIATES}, 1.998, 0.29),
     "3.2 logit": ({"propensity": COVARIATES}, 1.89, 0.41),

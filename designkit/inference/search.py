@@ -18,6 +18,8 @@ Interval = tuple[float, float]
 _RELATIVE_TOLERANCE = 1e-14
 _MOST_SPLITS = 24
 _LARGEST_VALUE = 1e6
+# A smaller step is unlikely to hold a second function's sign change.
+_JUMP = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +169,8 @@ class Trace:
             if right - left > 2 * self._grid.width(left):
                 xtol = self._grid.tolerance
                 brentq(signed, left, right, xtol=xtol, rtol=_RELATIVE_TOLERANCE, maxiter=1000)
-        jumps[:] = sorted({*jumps, *chain(*changes())})
+        steep = [cell for cell in changes() if abs(signed(cell[0]) - signed(cell[1])) > _JUMP]
+        jumps[:] = sorted({*jumps, *chain(*steep)})
 
 
 def _bounded(value: float) -> float:
