@@ -43,6 +43,7 @@ plugins:
             members_order: source
             separate_signature: true
             show_bases: false
+            show_labels: false
             show_root_full_path: false
             show_root_heading: true
             show_source: false
@@ -56,8 +57,10 @@ nav:
       - The commands: guides/commands.md
       - A study in one file: guides/study-file.md
   - Design:
+      - Full and pair matching: guides/matching.md
       - Nonbipartite and near-far matching: guides/nonbipartite-matching.md
       - Balance and candidate designs: guides/balance.md
+      - Improving a design: guides/improving-a-design.md
       - Planning: guides/planning.md
   - Analysis:
       - Estimate and sensitivity: guides/analysis.md
@@ -67,6 +70,8 @@ nav:
       - Measurement error: guides/measurement-error.md
       - Reports, plots and tables: guides/report.md
   - Methods:
+      - Distances: methods/distances.md
+      - Optimal matching: methods/optimal-matching.md
       - Nonbipartite matching: methods/nonbipartite-matching.md
       - Balance: methods/balance.md
       - Randomization inference: methods/randomization-inference.md

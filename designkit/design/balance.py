@@ -51,8 +51,8 @@ class Balance(Result):
         or of pair differences.
     estimand : str
     sample_sizes : DataFrame
-        For each group, the rows in ``all``, ``matched`` and ``left_out``, and the ``effective``
-        sample size, (Σw)² / Σw².
+        The rows in ``all``, ``matched`` and ``left_out``, and the ``effective`` sample size,
+        (Σw)² / Σw²: for the treated and the controls, or with no treatment for all units.
     by_milestone : dict of str to Balance
         For unordered pairs that cross milestones: the high against the low side of each, in the
         pairs that cross it.
@@ -217,10 +217,11 @@ def measure_balance(
     read = tuple(read_covariate(design._data, name) for name in names)
     if design._treated is None:
         return _of_unordered_pairs(design, read, estimand)
-    grouped_before = design.treatment is not None
-    balance = _of_groups(read, design._labels, design._treated, estimand, grouped_before)
-    sides = balance._sides if grouped_before else ("High", "Low")
-    return replace(balance, _sides=sides, _was_matched=design.kind != "groups")
+    if design.treatment is not None:
+        balance = _of_groups(read, design._labels, design._treated, estimand, grouped_before=True)
+        return replace(balance, _was_matched=design.kind != "groups")
+    balance = _of_groups(read, design._labels, design._treated, estimand, grouped_before=False)
+    return replace(balance, sample_sizes=_unit_sizes(design._labels), _sides=("High", "Low"))
 
 
 def _of_groups(
@@ -266,7 +267,7 @@ def _of_unordered_pairs(
     return Balance(
         form="pairs",
         estimand=estimand,
-        sample_sizes=pd.DataFrame([_sizes(len(labels), pairs.size, pairs.size)], index=["units"]),
+        sample_sizes=_unit_sizes(labels),
         by_milestone=by_milestone,
         _table=pair_table(covariates, labels),
         _covariates=covariates,
@@ -288,6 +289,11 @@ def _of_differences(frame: pd.DataFrame, names: Iterable[str], estimand: str) ->
         _covariates=covariates,
         _matched=np.ones(pairs, dtype=bool),
     )
+
+
+def _unit_sizes(labels: Integers) -> pd.DataFrame:
+    matched = int(np.count_nonzero(labels))
+    return pd.DataFrame([_sizes(len(labels), matched, matched)], index=["units"])
 
 
 def _sizes(everyone: float, matched: float, effective: float) -> dict[str, float]:

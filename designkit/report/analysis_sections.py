@@ -117,12 +117,15 @@ def _milestone_blocks(analysis: MilestoneAnalysis, findings: Findings) -> list[B
 def _sensitivity_blocks(analysis: Analysis, found: Findings, bias: Sensitivity) -> list[Block]:
     curve = partial(plots.draw_sensitivity, bias.curve, bias.value, found.alpha, found.alternative)
     intervals = partial(plots.draw_intervals, bias.table, analysis.effect, found.level, found.null)
+    meaning = (
+        "Γ measures hidden bias: two units that look alike may differ in their odds of treatment "
+        "by a factor of up to Γ, so Γ = 1 is none. Each row shows the worst that a bias of that "
+        "size could do."
+    )
+    if found.supposed_bias:
+        meaning = f"Γ is the size of {found.supposed_bias}, in either direction; Γ = 1 is none."
     blocks: list[Block] = [
-        Paragraph(
-            "Γ measures hidden bias: two units that look alike may differ in their odds of "
-            "treatment by a factor of up to Γ, so Γ = 1 is none. Each row shows the worst that a "
-            f"bias of that size could do. {_value_in_words(analysis, found, bias.value)}"
-        ),
+        Paragraph(f"{meaning} {_value_in_words(analysis, found, bias.value)}"),
         _sensitivity_table(found, bias.table),
         Figure(f"The sensitivity curve for the test of {found.hypothesis}.", curve, 2.7),
         Figure(
@@ -132,7 +135,8 @@ def _sensitivity_blocks(analysis: Analysis, found: Findings, bias: Sensitivity) 
         ),
     ]
     gamma = plots.rounded_down(bias.value)
-    return blocks + (_amplification_blocks(gamma) if 1 < gamma < np.inf else [])
+    amplified = 1 < gamma < np.inf and not found.supposed_bias
+    return blocks + (_amplification_blocks(gamma) if amplified else [])
 
 
 def _value_in_words(analysis: Analysis, found: Findings, value: float) -> str:

@@ -31,6 +31,8 @@ def balance_in_words(balance: Balance) -> str:
     if balance.form == "differences":
         return "The covariates are given as differences within pairs."
     after, before = final_std_diffs(balance), balance._std_diffs("before").abs().dropna()
+    if after.empty:
+        return "There are too few units to standardise a difference."
     if balance.form == "pairs":
         return (
             f"Partners differ by {fixed(after.mean())} standard deviations on the average row of "

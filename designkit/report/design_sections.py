@@ -107,6 +107,8 @@ def _sizes_table(design: Design, estimand: str) -> Table:
     note = (
         f"The effective size is (Σw)² / Σw², for the matching weights w of the {estimand.upper()}."
     )
+    if not has_groups(design) or design.kind == "groups":
+        return Table("Sample sizes.", displayed(exact, layout).iloc[:, :-1], exact)
     return Table("Sample sizes.", displayed(exact, layout), exact, [note])
 
 

@@ -73,22 +73,29 @@ def lead_sentence(findings: Findings) -> str:
 
 
 def _proviso(findings: Findings) -> str:
-    analysis = findings.analysis
-    bias = "no bias, overt or hidden" if analysis.design.kind == "groups" else "no hidden bias"
+    analysis, conditions = findings.analysis, ["no hidden bias"]
+    if findings.supposed_bias:
+        conditions.append("the propensity model is right")
+    elif analysis.design.kind == "groups":
+        conditions = ["no bias, overt or hidden"]
     if isinstance(analysis, MilestoneAnalysis):
-        return f"{bias} and milestones matter only through the dose"
-    return f"{bias} and the instrument acts only through the dose" if analysis.dose else bias
+        conditions.append("a milestone matters only through its dose")
+    elif analysis.dose:
+        conditions.append("the instrument acts only through the dose")
+    return " and ".join(conditions)
 
 
 def _effect_clause(effect: Effect) -> str:
     name, interval = effect.estimate.effect, effect.interval
     if interval.is_empty:
         return f"no constant {name} fits the data: the {effect.interval_name} is empty"
+    range_ = f"{effect.interval_name} {effect.interval_text}"
+    if np.isinf([interval.low, interval.high]).all():
+        return f"the data do not bound the {name} ({range_})"
     if not interval.is_bounded:
-        return f"the data do not bound the {name} ({effect.interval_name} {effect.interval_text})"
+        return f"the data bound the {name} on one side only ({range_})"
     if not effect.is_informative:
         return f"the size of the {name} cannot be judged from this statistic, because of ties"
-    range_ = f"{effect.interval_name} {effect.interval_text}"
     if not np.isfinite([effect.estimate.low, effect.estimate.high]).all():
         return f"the {name} has no finite estimate ({range_})"
     text = f"the {name} is estimated at {effect.estimate_text} ({range_})"
@@ -123,6 +130,11 @@ def bias_sentence(findings: Findings) -> str:
     if value < _SLIGHT_BIAS:
         return f"A very slight hidden bias, Γ below {_SLIGHT_BIAS}, could undo that rejection."
     gamma = rounded_down(value)
+    if findings.supposed_bias:
+        return (
+            f"The rejection stands up to Γ = {gamma:.2f} for {findings.supposed_bias}. A larger "
+            "bias, or one of another form, could explain the result."
+        )
     example = min(
         amplify(gamma).itertuples(),
         key=lambda row: abs(np.log(row.treatment_odds / row.outcome_odds)),
@@ -183,8 +195,8 @@ def _design_cautions(design: Design, balance: Balance | None) -> list[Block]:
     cautions = []
     if design.kind == "groups":
         cautions.append(
-            "The groups are not matched, so a difference in any covariate that is not adjusted "
-            "for counts as bias."
+            "The groups are not matched, so any covariate that affects who is treated counts as "
+            "bias, unless the analysis has it in a propensity model."
         )
     if balance is None:
         cautions.append("No covariates were named, so the balance of the groups was not checked.")
@@ -207,7 +219,7 @@ def _imbalance_cautions(balance: Balance) -> list[str]:
         return []
     return [
         f"The groups differ by more than {NOTABLE_STD_DIFF} standard deviations in "
-        f"{listing(notable, 4)}. Unless it is adjusted for, that can bias an estimate."
+        f"{listing(notable, 4)}. That can bias an estimate; adjustment may reduce the bias."
     ]
 
 

@@ -141,6 +141,16 @@ class Findings:
         return "two-sided" if self.alternative == "two-sided" else "one-sided"
 
     @property
+    def supposed_bias(self) -> str | None:
+        """With a propensity model Γ scales one form of bias, and is no bound over all of them."""
+        analysis = self.analysis
+        if not isinstance(analysis, Analysis) or not analysis._specification.propensity:
+            return None
+        return (
+            f"a hidden bias of the “{analysis._specification.offset}” form in the propensity model"
+        )
+
+    @property
     def hypothesis(self) -> str:
         """As in "no effect" or "an effect of -2"."""
         null = self.test.null

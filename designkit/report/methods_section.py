@@ -115,10 +115,10 @@ def _analysis_sentences(findings: Findings) -> list[str]:
 
 def _sensitivity_sentence(analysis: Analysis, findings: Findings) -> str:
     pipeline = analysis._pipeline
+    if findings.supposed_bias:
+        return f"We recomputed the {findings.sides} p-value under {findings.supposed_bias}."
     text = f"We bounded the {findings.sides} p-value under hidden bias Γ (Rosenbaum 1987)"
-    if pipeline.propensity is not None:
-        text += f", for a bias of the {analysis._specification.offset} form"
-    elif not (pipeline.sample.paired or pipeline.joint or pipeline.odds_ratio):
+    if not (pipeline.sample.paired or pipeline.joint or pipeline.odds_ratio):
         text += ", by the separable approximation (Gastwirth et al. 2000)"
     if findings.rejects:
         text += ", and interpreted Γ by amplification (Rosenbaum and Silber 2009)"

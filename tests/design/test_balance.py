@@ -151,6 +151,17 @@ def test_unordered_pairs_are_oriented_by_each_milestone(small):
         balance.randomization_check()
 
 
+def test_near_far_pairs_have_no_groups_before_matching():
+    data = pd.DataFrame({"v": [0, 9, 1, 8, 5], "x": [1.0, 2, 10, 13, 40]})
+    design = dk.near_far_match(data, "v", dk.Euclidean("x"), separation=5, n_pairs=2)
+    balance = design.balance()
+    row = balance.to_frame().loc["x"]
+    assert row["std_diff_after"] == pytest.approx(2 / data["x"].std())
+    assert row.filter(like="before").isna().all()
+    assert balance.sample_sizes.loc["units"].tolist() == [5, 4, 1, 4]
+    assert balance.left_out().to_frame().at["x", "left_out"] == 40
+
+
 def test_differences_are_summarised_and_not_standardised():
     design = dk.Design.from_differences(pd.DataFrame({"x": [1, -3, 5, None], "w": list("abcd")}))
     assert design.balance("x").to_frame().loc["x"].tolist() == pytest.approx([1, 4, 3, 1])

@@ -59,6 +59,7 @@ def test_quintiles_see_a_difference_in_spread_that_means_miss():
     check = dk.Design.from_groups(data, "z").balance("x").randomization_check()
     assert check.pvalue == 1
     assert check.to_frame().at["x", "pvalue_quintiles"] == 1 / 2001
+    assert "quintiles of x, p is below 0.01" in str(check)
 
 
 def test_units_and_redundant_columns_change_nothing():

@@ -94,6 +94,13 @@ def test_a_weak_instrument_gets_no_headline_estimate():
     assert "estimated at" not in finding and "The instrument is weak" in finding
 
 
+def test_a_supposed_form_of_bias_is_not_called_the_worst():
+    design = dk.Design.from_groups(studies.people(120, effect=0.5), "degree")
+    text = words(render_report(design, dk.analyze(design, "log_wage", propensity="iq"), gammas=[1]))
+    assert "the propensity model is right" in text and "or one of another form" in text
+    assert "the worst" not in text and "amounts to" not in text
+
+
 def test_an_empty_set_is_called_empty():
     # The instrument moves the outcome and never the dose.
     data = pd.DataFrame({"y": np.arange(1.0, 21), "dose": 0.0})
