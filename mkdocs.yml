@@ -75,6 +75,8 @@ nav:
       - Nonbipartite matching: methods/nonbipartite-matching.md
       - Balance: methods/balance.md
       - Randomization inference: methods/randomization-inference.md
+      - Planning: methods/planning.md
+      - Milestones: methods/milestones.md
       - Maximal t-test: methods/maximal-t-test.md
       - Misclassified treatments: methods/misclassification.md
       - Corrected instrumental variables: methods/corrected-iv.md
