@@ -167,6 +167,12 @@ def test_distances_of_many_magnitudes(tiny, route):
     design.verify()
 
 
+def test_distances_whose_sum_would_overflow_are_refused():
+    matrix = np.full((4, 4), np.finfo(float).max)
+    with pytest.raises(dk.InputError, match="range"):
+        dk.nonbipartite_match(pd.DataFrame(index=range(4)), dk.Precomputed(matrix))
+
+
 def test_near_exact_outranks_any_distance(route):
     data = pd.DataFrame({"x": [0, 1e-6, 1e9, 1e9 + 1e-6] * 3, "kind": list("ababcdcdefef")})
     design = dk.nonbipartite_match(data, dk.Euclidean("x"), near_exact="kind")
