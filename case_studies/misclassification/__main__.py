@@ -3,6 +3,7 @@
 import argparse
 import warnings
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,16 @@ from designkit._progress import progress
 
 PAPER_REPLICATIONS = 10_000
 STATISTICS = ["mean", "sd", "lq", "median", "uq", "rmse", "mae", "mdae"]
+TABLE_1 = pd.read_csv(Path(__file__).with_name("table_1.csv"), index_col=["panel", "parameter"])
+LOCAL = {"covariates": "z", "covariate_model": "local", "at": 0}
 QUARTILES = {"lq": 0.25, "median": 0.5, "uq": 0.75}
 
 
 @dataclass(frozen=True)
 class Panel:
+    number: int
     title: str
     treated_shares: tuple[float, ...]
-    # A row for each r*, then b0, b1 and tau*; the columns are STATISTICS.
-    published: list[list[float]]
     options: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -31,45 +33,13 @@ class Panel:
 
     @property
     def paper(self) -> pd.DataFrame:
-        return pd.DataFrame(self.published, self.truth.index, STATISTICS)
+        return TABLE_1.loc[self.number]
 
 
 PANELS = [
-    Panel(
-        "Three-valued instrument (Corollary 1)",
-        (0.75, 0.5, 0.25),
-        [
-            [0.722, 0.105, 0.662, 0.734, 0.797, 0.109, 0.083, 0.067],
-            [0.481, 0.100, 0.414, 0.484, 0.553, 0.102, 0.083, 0.071],
-            [0.243, 0.115, 0.157, 0.231, 0.323, 0.115, 0.095, 0.085],
-            [0.193, 0.097, 0.133, 0.213, 0.268, 0.097, 0.077, 0.068],
-            [0.180, 0.074, 0.124, 0.190, 0.237, 0.076, 0.061, 0.053],
-            [1.05, 0.298, 0.825, 1.01, 1.24, 0.302, 0.239, 0.203],
-        ],
-    ),
-    Panel(
-        "Two-valued instrument (Corollary 2)",
-        (0.75, 0.25),
-        [
-            [0.749, 0.061, 0.710, 0.751, 0.790, 0.061, 0.048, 0.040],
-            [0.251, 0.061, 0.208, 0.248, 0.289, 0.061, 0.048, 0.040],
-            [0.197, 0.045, 0.170, 0.200, 0.228, 0.045, 0.035, 0.029],
-            [0.197, 0.045, 0.169, 0.199, 0.228, 0.045, 0.035, 0.030],
-            [1.00, 0.101, 0.937, 1.00, 1.07, 0.101, 0.081, 0.068],
-        ],
-    ),
-    Panel(
-        "Two-valued instrument, local to z = 0",
-        (0.75, 0.25),
-        [
-            [0.745, 0.113, 0.672, 0.753, 0.826, 0.113, 0.091, 0.077],
-            [0.253, 0.114, 0.171, 0.245, 0.326, 0.114, 0.091, 0.078],
-            [0.189, 0.088, 0.134, 0.197, 0.252, 0.088, 0.070, 0.058],
-            [0.192, 0.083, 0.137, 0.196, 0.250, 0.083, 0.067, 0.056],
-            [1.03, 0.199, 0.890, 1.02, 1.16, 0.201, 0.159, 0.133],
-        ],
-        {"covariates": "z", "covariate_model": "local", "at": 0},
-    ),
+    Panel(1, "Three-valued instrument (Corollary 1)", (0.75, 0.5, 0.25)),
+    Panel(2, "Two-valued instrument (Corollary 2)", (0.75, 0.25)),
+    Panel(3, "Two-valued instrument, local to z = 0", (0.75, 0.25), LOCAL),
 ]
 
 

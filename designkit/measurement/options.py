@@ -6,9 +6,11 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from designkit._arrays import Floats
 from designkit.errors import DesignkitWarning, InputError
+from designkit.tables.columns import column
 from designkit.tables.phrases import listing
 
 Names = str | Iterable[str]
@@ -34,11 +36,11 @@ def require_choice(value: Any, name: str, choices: tuple[Any, ...]) -> None:
         raise InputError(f"{name} must be one of {listing(map(repr, choices))}, not {value!r}.")
 
 
-def require_distinct(**roles: Iterable[str]) -> None:
+def require_distinct(frame: pd.DataFrame, **roles: Iterable[str]) -> None:
     """Refuse a column that is given two roles, or one role twice."""
     seen: dict[str, str] = {}
     for role, names in roles.items():
-        for name in names:
+        for name in (column(frame, typed, role).name for typed in names):
             if name in seen:
                 uses = f"twice as {role}" if seen[name] == role else f"as {seen[name]} and {role}"
                 raise InputError(f"The column {name!r} is given {uses}. Use each column once.")

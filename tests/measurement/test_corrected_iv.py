@@ -128,6 +128,7 @@ def test_exclusive_diagnoses_in_every_form_agree(data):
         fit(indicators, omega.to_numpy(), FIRST, SECOND),
         fit(indicators, omega.to_numpy()[1:, 1:], FIRST[1:], SECOND[1:]),
         fit(codes, omega.to_numpy(), labels=True),
+        fit(data.assign(diagnosis_2=data["diagnosis_2"].str.upper()), omega),
     ):
         np.testing.assert_allclose(result.coefficients, expected)
     moved = fit(data, omega.iloc[1:, 1:], reference="psychosis").coefficients
@@ -251,9 +252,9 @@ def test_weak_instruments_rare_diagnoses_and_an_unlike_source_are_reported(data,
             {"measured": ["true_anxiety", "a"], "instruments": SEVERITIES[1:]},
             "'a' is constant, or collinear",
         ),
-        ({"diagnosis_2": "Anxiety"}, {}, "has 'Anxiety', which the measured diagnoses"),
+        ({"diagnosis_2": "mania"}, {}, "has 'mania', which the measured diagnoses"),
         ({"diagnosis_2": lambda d: d["diagnosis_2"].shift()}, {}, "missing in 1 row"),
-        ({}, {"instruments": "diagnosis_1"}, "as measured and instrument"),
+        ({}, {"instruments": "Diagnosis_1"}, "as measured and instrument"),
         ({}, {"instruments": []}, "at least one column"),
         ({}, {"adjustment": 1.5}, "from 0 to 1 or 'mse'"),
         ({}, {"reference": "mania"}, "is not one of"),
@@ -293,7 +294,7 @@ def test_kappa_by_hand_and_its_standard_error_by_simulation():
 def test_kappa_matches_labels_by_name():
     frame = pd.DataFrame({"a": [True, True, False, False], "b": [1.0, 1.0, 0.0, 0.0]})
     assert cohens_kappa(frame, "a", "b").kappa == 1
-    partly = pd.DataFrame({"a": list("xxyy"), "b": list("wxyy")})
+    partly = pd.DataFrame({"a": list("xxyy"), "b": list("WXYY")})
     assert cohens_kappa(partly, "a", "b").kappa == pytest.approx((0.75 - 0.375) / 0.625)
     with pytest.raises(dk.InputError, match="no label in common"):
         cohens_kappa(frame.assign(b="yes"), "a", "b")
@@ -327,3 +328,12 @@ def test_bad_merges_are_refused(options, message):
     given = {"effects": {"a": 1, "b": 2}, "prevalence": {"a": 1, "b": 1}, "groups": {}}
     with pytest.raises(dk.InputError, match=message):
         merged_effects(**(given | options))
+
+
+@pytest.mark.parametrize("covariates", [[], ["AGE"]])
+def test_a_separate_gold_standard_finds_its_covariates(data, special, covariates):
+    source = GoldStandard(SEVERITIES, special)
+    typed, exact = (
+        fit(data, source, covariates=c) for c in (covariates, [*map(str.lower, covariates)])
+    )
+    np.testing.assert_allclose(typed.coefficients, exact.coefficients)

@@ -172,7 +172,7 @@ def test_discrete_cells_are_averaged_by_their_size(constant_rates):
 def test_overall_rates_are_among_the_truly_untreated_and_treated():
     first = population([0.8, 0.6], 0.1, 0.3).assign(site=1)
     second = population([0.4, 0.2], 0.2, 0.1).assign(site=2)
-    result = fit(pd.concat([first, second]), covariates=["site"])
+    result = fit(pd.concat([first, second]), covariates=["Site"])
     assert result.false_positive_rate == pytest.approx(0.3 * 0.1 + 0.7 * 0.2)
     assert result.false_negative_rate == pytest.approx(0.7 * 0.3 + 0.3 * 0.1)
 

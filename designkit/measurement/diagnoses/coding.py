@@ -1,7 +1,7 @@
 """Diagnoses, given as columns of labels or of numbers, as one column for each diagnosis."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ import pandas as pd
 
 from designkit._arrays import Floats
 from designkit.errors import InputError
+from designkit.tables import spelling
 from designkit.tables.columns import as_names, column, numeric_column, require_present
-from designkit.tables.covariates import Category, read_covariate
+from designkit.tables.covariates import Category, read_category, read_covariate
 from designkit.tables.phrases import listing
 
 _MOST_DIAGNOSES = 200
@@ -33,7 +34,11 @@ class Coding:
         if not labels:
             return cls(tuple(map(str, measured)), False, len(measured))
         found = [read_labels(frame, name, "measured column").levels for name in measured]
-        diagnoses = found[0] if len(found) == 1 else tuple(sorted(set().union(*found)))
+        diagnoses = (
+            found[0]
+            if len(found) == 1
+            else tuple(sorted(union_of_labels(found), key=spelling.fold))
+        )
         if len(diagnoses) > _MOST_DIAGNOSES:
             raise InputError(
                 f"There are {len(diagnoses):,} different labels in {listing(measured)}. Merge "
@@ -75,12 +80,13 @@ class Coding:
 
     def positions(self, labels: Iterable[Any], subject: str) -> list[int]:
         spelled = [spell(label) for label in labels]
-        if unknown := [label for label in spelled if label not in self.diagnoses]:
+        found = find_labels(spelled, self.diagnoses)
+        if unknown := [label for label, at in zip(spelled, found, strict=True) if at < 0]:
             raise InputError(
                 f"{subject} has {listing(map(repr, unknown))}, which the measured diagnoses "
                 f"({listing(self.diagnoses)}) do not. Use the same labels, merging rare ones."
             )
-        return [self.diagnoses.index(label) for label in spelled]
+        return found
 
 
 def _holds_labels(frame: pd.DataFrame, name: str) -> bool:
@@ -92,11 +98,27 @@ def _holds_labels(frame: pd.DataFrame, name: str) -> bool:
 
 
 def spell(label: Any) -> str:
-    """1, 1.0 and True are one label: codes turn to floats when a value is missing."""
-    whole = isinstance(label, float | np.floating) and float(label).is_integer()
-    return str(int(label) if whole or isinstance(label, bool | np.bool_) else label)
+    """1, 1.0 and True are one label."""
+    return spelling.spell(int(label) if isinstance(label, bool | np.bool_) else label)
 
 
 def read_labels(frame: pd.DataFrame, name: str, role: str) -> Category:
-    codes, levels = pd.factorize(column(frame, name, role), sort=True)
-    return Category(name, codes, tuple(spell(level) for level in levels))
+    category = read_category(frame, name, role)
+    if set(category.levels) <= {"False", "True"}:
+        return replace(category, levels=tuple(spell(level == "True") for level in category.levels))
+    return category
+
+
+def find_labels(labels: Iterable[str], known: tuple[str, ...]) -> list[int]:
+    """Each label's position among `known`, or -1. Letter case counts only to break a tie."""
+    exact = {label: position for position, label in enumerate(known)}
+    folded = {spelling.fold(label): position for label, position in exact.items()}
+    return [exact.get(label, folded.get(spelling.fold(label), -1)) for label in labels]
+
+
+def union_of_labels(columns: Iterable[tuple[str, ...]]) -> tuple[str, ...]:
+    known: tuple[str, ...] = ()
+    for labels in columns:
+        found = find_labels(labels, known)
+        known += tuple(label for label, at in zip(labels, found, strict=True) if at < 0)
+    return known

@@ -62,12 +62,16 @@ def _in_order_of_diagnoses(names: tuple[str, ...], diagnoses: tuple[str, ...]) -
 def _columns_like_main(frame: pd.DataFrame, problem: Problem) -> Floats:
     held = list(problem.covariate_names)
     role = "gold-standard column"
-    for name in held:
-        column(frame, name, role)
-    stacked = pd.concat([problem.frame[held], frame[held]], ignore_index=True)
+    both = (problem.frame, frame)
+    stacked = pd.DataFrame(
+        {
+            name: pd.concat([column(one, name, role) for one in both], ignore_index=True)
+            for name in held
+        }
+    )
     values, labels = covariate_matrix(stacked, held, every_level=True)
     positions = [labels.index(label) for label in problem.covariate_labels]
-    covariates = values[len(problem.frame) :, positions]
+    covariates = values[len(problem.frame) :, positions].reshape(len(frame), len(positions))
     diagnosers = [*problem.diagnosers, problem.measured_names]
     coded = [problem.coding.matrix(frame, names, role) for names in diagnosers]
     return np.column_stack([np.ones(len(frame)), covariates, *coded]) - problem.origin[:-1]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from designkit._arrays import Floats
 from designkit.errors import InputError
-from designkit.measurement.diagnoses.coding import read_labels
+from designkit.measurement.diagnoses.coding import find_labels, read_labels, union_of_labels
 from designkit.tables.columns import require_present
 from designkit.tables.frames import as_frame
 from designkit.tables.phrases import counted, listing
@@ -78,7 +78,7 @@ def cohens_kappa(data: Any, first: str, second: str) -> Kappa:
     """
     frame = as_frame(data)
     one, other = (read_labels(frame, name, "diagnosis") for name in (first, second))
-    labels = list(dict.fromkeys(one.levels + other.levels))
+    labels = union_of_labels([one.levels, other.levels])
     for category in (one, other):
         require_present(frame, category.missing, category.name, "diagnosis")
     if not 2 <= len(labels) <= _MOST_LABELS:
@@ -86,14 +86,14 @@ def cohens_kappa(data: Any, first: str, second: str) -> Kappa:
             f"Kappa needs from 2 to {_MOST_LABELS:,} labels, but {first!r} and {second!r} have "
             f"{len(labels):,}: {listing(labels)}."
         )
-    if not set(one.levels) & set(other.levels):
+    if len(labels) == len(one.levels) + len(other.levels):
         raise InputError(f"{first!r} and {second!r} have no label in common. Code them alike.")
     counts = np.zeros((len(labels), len(labels)))
-    np.add.at(counts, (one.codes, pd.Index(labels).get_indexer(other.levels)[other.codes]), 1)
+    np.add.at(counts, (one.codes, np.array(find_labels(other.levels, labels))[other.codes]), 1)
     n, both, rows, columns = len(frame), np.diag(counts), counts.sum(axis=1), counts.sum(axis=0)
     each = np.array([[both, rows - both], [columns - both, n - rows - columns + both]])
     by_diagnosis = pd.DataFrame(
-        [_kappa(each[..., k]) for k in range(len(labels))], labels, ["kappa", "std_error"]
+        [_kappa(each[..., k]) for k in range(len(labels))], list(labels), ["kappa", "std_error"]
     )
     return Kappa(
         *_kappa(counts), float(both.sum() / n), float(rows @ columns / n**2), by_diagnosis, n

@@ -67,7 +67,9 @@ class Problem:
         if not diagnosers or not all(diagnosers):
             raise InputError("instruments must name at least one column for each diagnoser.")
         others = [name for names in diagnosers for name in names]
-        require_distinct(outcome=[outcome], measured=first, instrument=others, covariate=held)
+        require_distinct(
+            frame, outcome=[outcome], measured=first, instrument=others, covariate=held
+        )
         recorded = coding.matrix(frame, first, "measured column")
         exclusive = len(coding.diagnoses) > 1 and _sum_to_one(recorded)
         # Exclusive diagnoses sum to one, so they stand in for an intercept.

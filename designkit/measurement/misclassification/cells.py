@@ -8,6 +8,7 @@ import pandas as pd
 from designkit._arrays import Floats, Integers
 from designkit.errors import InputError
 from designkit.measurement.misclassification.specification import Observations
+from designkit.tables.columns import column
 from designkit.tables.covariates import read_category
 from designkit.tables.phrases import counted, listing
 
@@ -126,4 +127,5 @@ def covariate_cells(
         )
     example = np.empty(n_cells, dtype=np.int64)
     example[cell] = np.arange(len(frame))
-    return cell, frame[list(covariates)].iloc[example].reset_index(drop=True)
+    values = pd.DataFrame({name: column(frame, name).iloc[example].array for name in covariates})
+    return cell, values

@@ -109,6 +109,7 @@ def misclassified_effect(
     if isinstance(instrument, list | tuple):
         raise InputError("instrument must be one column name. Combine several columns into one.")
     require_distinct(
+        frame,
         outcome=[outcome],
         treatment=[treatment],
         instrument=[] if instrument is None else [instrument],

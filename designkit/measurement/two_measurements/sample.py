@@ -47,7 +47,7 @@ class Sample:
             )
         if names[0] == names[1]:
             raise InputError(_collinear(names, ""))
-        require_distinct(outcome=[outcome], measurement=names, covariate=held)
+        require_distinct(frame, outcome=[outcome], measurement=names, covariate=held)
         given = [numeric_column(frame, name, "measurement") for name in names]
         columns = np.column_stack([*given, numeric_column(frame, outcome, "outcome")])
         _require_rows(len(frame), intercept)
