@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -19,6 +20,26 @@ NOTICE = "designkit is compiling its solvers for this machine. Later runs will s
 def compiled(function: Function) -> Function:
     """Compile on first call. The result releases the GIL, so threads can share the work."""
     return _cached(function)
+
+
+def returning_arrays(function: Function) -> Function:
+    """`compiled`, for a function that Python calls and that returns a tuple of arrays.
+
+    Numba hears Ctrl-C while it builds such a tuple, and would report it as a SystemError.
+    """
+    kernel = _cached(function)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        try:
+            return kernel(*arguments)
+        except SystemError as error:
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__ is not None:
+                cause = cause.__cause__
+            raise cause from None
+
+    return cast(Function, call)
 
 
 def inner(function: Function) -> Function:

@@ -34,11 +34,11 @@ def _aligned(frame: pd.DataFrame, sets: Any) -> pd.Series:
         raise InputError(
             f"sets must be a column name or one label for each of the {len(frame):,} rows."
         )
-    if isinstance(sets, pd.Series) and not sets.index.equals(frame.index):
-        # The same labels in another order could mean either alignment.
-        if sets.index.isin(frame.index).all() and not isinstance(sets.index, pd.RangeIndex):
-            raise InputError(
-                "sets has the data's index in another order. Pass sets.reindex(data.index) to "
-                "align by index, or sets.to_numpy() to align by position."
-            )
+    index = sets.index if isinstance(sets, pd.Series) else frame.index
+    # The same labels in another order could mean either alignment.
+    if not index.equals(frame.index) and index.isin(frame.index).all():
+        raise InputError(
+            "sets has the data's index in another order. Pass sets.reindex(data.index) to "
+            "align by index, or sets.to_numpy() to align by position."
+        )
     return pd.Series(sets)

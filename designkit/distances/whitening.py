@@ -31,7 +31,7 @@ def inverse_root(matrix: Floats) -> Floats:
 
 
 def transform(columns: Floats, weights: Floats) -> Floats:
-    """columns' @ weights. Unlike BLAS, it gives identical units identical bits, wherever they are."""
+    """columns' @ weights. Unlike BLAS, it always gives identical units identical bits."""
     return _transform(np.ascontiguousarray(columns), np.ascontiguousarray(weights))
 
 

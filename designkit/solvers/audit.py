@@ -45,7 +45,7 @@ def underpricing(costs: Costs, left_duals: Floats, right_duals: Floats) -> Float
     rows = _nearby_together(costs, costs.left, left_duals)
     right, left, duals = costs.right.take(order), costs.left.take(rows), right_duals[order]
     dimensions = left.coordinates.shape[1] if costs.with_distance else 0
-    # On a line, |x - y| - v is the larger of x - (y + v) and (y - v) - x, which boxes bound exactly.
+    # On a line, |x - y| - v is the larger of x - (y + v) and (y - v) - x, which boxes bound well.
     on_line = dimensions == 1 and not costs.squared
     line = right.coordinates[:, 0] if on_line else duals
     table = np.column_stack(

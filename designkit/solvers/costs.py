@@ -37,7 +37,7 @@ class Points(NamedTuple):
     offsets: Integers
 
     def take(self, rows: Integers) -> Points:
-        return Points(*(array.take(rows, axis=0) for array in self))
+        return Points._make(array.take(rows, axis=0) for array in self)
 
 
 class Metric(NamedTuple):

@@ -7,9 +7,9 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from designkit._arrays import Floats, Integers
-from designkit._compile import compiled, inlined
-from designkit.solvers.blossom.nesting import Nesting, surcharge
+from designkit._compile import inlined, returning_arrays
 from designkit.solvers.blocked import BATCH, fill_squares
+from designkit.solvers.blossom.nesting import Nesting, surcharge
 from designkit.solvers.costs import Costs, Metric, Points
 from designkit.solvers.lanes import WIDTH, below, larger, load, root, splat, store, where_positive
 from designkit.solvers.threads import map_threads
@@ -51,7 +51,7 @@ def cheapest_pairs(
     caps: Floats | None = None,
     nesting: Nesting | None = None,
 ) -> Pairs:
-    """For each left unit i, the counts[i] allowed pairs of least `cost - prices[j]` below limits[i].
+    """For each left unit i, the counts[i] pairs of least `cost - prices[j]` below limits[i].
 
     `tree` is built on `costs.right`. The pairs come grouped by left unit. Units that are
     neighbours in space should be neighbours in order, for the sake of the cache. Pairs with
@@ -88,7 +88,7 @@ def _nothing_known(count: int) -> Known:
     return Known(np.zeros(count + 1, np.int64), np.empty(0, np.int32), 0)
 
 
-@compiled
+@returning_arrays
 def _search(
     metric: Metric,
     queries: Points,
@@ -218,7 +218,7 @@ def _search(
                     if metric.with_distance or entry_cost == np.inf:
                         value += entry_cost
                 reduced = value - prices[block, slot]
-                if nesting is not None:
+                if nesting is not None and reduced < threshold:
                     reduced += surcharge(nesting, query, block * WIDTH + slot)
                 if reduced >= threshold:
                     continue

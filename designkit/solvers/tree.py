@@ -34,7 +34,7 @@ class Tree(NamedTuple):
 
 def spatial_order(points: Points, rules: tuple[Rule, ...]) -> Integers:
     """An order in which runs of WIDTH, WIDTH squared, ... units are close together."""
-    count, dimensions = points.coordinates.shape
+    count = len(points.coordinates)
     spread = float(points.coordinates[:: max(count // 256, 1)].std(axis=0).max(initial=0)) or 1.0
     # A feature is worth splitting on until boxes are about as narrow as its rule.
     widths = [min(abs(rule.low), abs(rule.high)) for rule in rules]
@@ -51,7 +51,8 @@ def build_tree(points: Points, rules: tuple[Rule, ...], order: Integers | None =
         order = spatial_order(points, rules)
     values = np.hstack([points.coordinates, points.features]).take(order, axis=0)
     leaves = _in_blocks(values)
-    lowers, uppers, children = [], [], []
+    lowers: list[Floats] = []
+    uppers, children = [], []
     lower = upper = leaves
     first = 0
     while len(lower) > 1 or not lowers:
@@ -61,8 +62,8 @@ def build_tree(points: Points, rules: tuple[Rule, ...], order: Integers | None =
         uppers.append(upper)
         children.append(first + WIDTH * np.arange(len(lower)))
         first += below
-    lower, upper, first_child = (np.concatenate(parts) for parts in (lowers, uppers, children))
-    return Tree(order, leaves, lower, upper, first_child, points.offsets[order])
+    boxes = np.concatenate(lowers), np.concatenate(uppers)
+    return Tree(order, leaves, *boxes, np.concatenate(children), points.offsets[order])
 
 
 def slot_prices(tree: Tree, prices: Floats) -> Floats:

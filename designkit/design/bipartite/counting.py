@@ -29,27 +29,37 @@ def check_counts(request: Request) -> None:
                 f"n_controls={request.n_controls:,} cannot be met: of {_totals(request)}, at most "
                 f"{counted(int(most), 'control')} can be used{limit}. Lower n_controls to that."
             )
-    if request.drop:
-        return
+    if not request.drop:
+        _check_treated_fit(request)
+        _check_controls_fit(request)
+
+
+def _check_treated_fit(request: Request) -> None:
+    treated, controls = request.stratum_sizes
     places = controls * min(request.max_treated or np.inf, treated.sum())
     if (short := treated * request.min_controls > places).any():
-        matched = np.minimum(treated, places // request.min_controls).sum()
+        matched = int(np.minimum(treated, places // request.min_controls).sum())
         raise InfeasibleError(
             f"Not every treated unit can be matched: {_strata(request, short)}. "
-            + _too_few_controls(request, short)
-            + f"unmatched='drop' matches the best {int(matched):,} of the {treated.sum():,} "
-            f"treated{' at most' * bool(request.bans)} and lists the rest, which changes the estimand."
+            f"{_too_few_controls(request, short)}unmatched='drop' matches "
+            f"{'at most' if request.bans else 'the best'} {matched:,} of the {treated.sum():,} "
+            "treated and lists the rest, which changes the estimand."
         )
+
+
+def _check_controls_fit(request: Request) -> None:
     # Under a ban, controls with no partner are simply left out, so the counts prove nothing.
-    if request.uses_every_control and request.max_controls and not request.bans:
-        if (crowded := (controls > treated * request.max_controls) & (treated > 0)).any():
-            enough = (-(-controls[crowded] // treated[crowded])).max()
-            most = np.minimum(controls, treated * request.max_controls).sum()
-            raise InfeasibleError(
-                f"A full match uses every control, and max_controls={request.max_controls} leaves "
-                f"no room for them all: {_strata(request, crowded)}. Use max_controls={enough}, "
-                f"or use the best {most:,} controls with n_controls={most} or unmatched='drop'."
-            )
+    if not request.uses_every_control or not request.max_controls or request.bans:
+        return
+    treated, controls = request.stratum_sizes
+    if (crowded := (controls > treated * request.max_controls) & (treated > 0)).any():
+        enough = (-(-controls[crowded] // treated[crowded])).max()
+        most = np.minimum(controls, treated * request.max_controls).sum()
+        raise InfeasibleError(
+            f"A full match uses every control, and max_controls={request.max_controls} leaves "
+            f"no room for them all: {_strata(request, crowded)}. Use max_controls={enough}, "
+            f"or use the best {most:,} controls with n_controls={most} or unmatched='drop'."
+        )
 
 
 def _totals(request: Request) -> str:

@@ -14,7 +14,7 @@ from designkit.tables.phrases import counted, listing
 
 
 def read_levels(frame: pd.DataFrame, fine_balance: Any) -> tuple[tuple[str, Strata], ...]:
-    """Each level by name, the most important first. A level is a column, or the cells of several."""
+    """Each level by name, the most important first. A level may combine several columns."""
     levels = {}
     for level in as_names(fine_balance):
         if not (names := as_names(level)):

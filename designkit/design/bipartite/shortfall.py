@@ -65,8 +65,8 @@ def check_shortfall(
         raise InfeasibleError(
             f"A full match uses every control that has an allowed partner, and under {under} "
             f"max_controls={request.max_controls} leaves no room for {short.sum():,} of them. "
-            f"{_crowd(request, pieces, short, alone & False, 1)}Raise max_controls, or use the best "
-            f"{used:,} controls with n_controls={used} or unmatched='drop'."
+            f"{_crowd(request, pieces, short, alone & False, 1)}Raise max_controls, or use the "
+            f"best {used:,} controls with n_controls={used} or unmatched='drop'."
         )
 
 
@@ -84,17 +84,18 @@ def _crowd(
     problem, noun = request.problem, ("treated unit", "control")
     text = ""
     if (stranded := np.flatnonzero(short & alone)).size:
-        text = f"No control is allowed for {counted(len(stranded), noun[0])} ({problem.name_units(stranded)}). "
+        units = f"{counted(len(stranded), noun[0])} ({problem.name_units(stranded)})"
+        text = f"No control is allowed for {units}. "
     if not (short & ~alone).any():
         return text
     row = np.flatnonzero(short & ~alone)[0]
-    piece = next(piece for piece in pieces if row in piece[side])
+    piece = next(piece for piece in pieces if row in (piece.treated, piece.controls)[side])
     proof = piece.matching.proofs[SHORTFALL]
     duals, inside = (proof.left, proof.right), problem.strata.codes == problem.strata.codes[row]
     own, others = (piece.treated, piece.controls)[:: 1 - 2 * side]
     crowd = own[(duals[side] > 0.5) & inside[own] & ~alone[own]]
     crowd = crowd[_partners(request, crowd, others[duals[1 - side] > -0.5]) == 0]
-    wanted = np.count_nonzero(_partners(request, others, crowd))
+    wanted = int(_partners(request, others, crowd).sum())
     need = request.min_controls if side == 0 else 1
     room = (request.max_treated, request.max_controls)[side] or np.inf
     where = f"In the stratum {problem.strata.name(row)}, " if problem.strata.columns else ""
@@ -127,7 +128,7 @@ def _widen(request: Request) -> str:
         widened = replace(flow, costs=replace(flow.costs, rules=tuple(rules)))
         return not best_priorities(widened, {SHORTFALL: 1.0})[0][SHORTFALL]
 
-    low, high = min(-band.low, band.high) / band.unit, 1.01 * np.ptp(band.values) / band.unit
+    low, high = min(-band.low, band.high) / band.unit, 1.01 * float(np.ptp(band.values)) / band.unit
     if not works(high := float(f"{high:.3g}")):
         return "Widening the caliper would not be enough. "
     while low < (middle := float(f"{(low + high) / 2:.3g}")) < high:

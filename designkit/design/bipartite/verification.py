@@ -6,7 +6,7 @@ It starts from the design's own labels, and uses none of the solver's code.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from designkit.design.design import Design
 
 
-def _require(condition: object, fault: str) -> None:
+def _require(condition: Any, fault: str) -> None:
     if not np.all(condition):
         raise VerificationError(f"The design fails verification: {fault}.")
 
@@ -205,7 +205,7 @@ class _PieceCheck:
         return values
 
     def _bound_less_priorities(self, duals: Duals, values: dict[str, float]) -> float:
-        """The Lagrangian bound on distance plus weighted priorities, less this design's priorities."""
+        """The bound on distance plus weighted priorities, less this design's priorities."""
         from designkit.solvers.audit import underpricing
 
         request, (treated, controls, _) = self.request, self.piece

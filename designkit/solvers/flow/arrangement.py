@@ -39,6 +39,7 @@ def arrange(problem: FlowProblem) -> Arrangement:
     strata -= strata.min()
     sizes = [np.bincount(side, None, strata.max() + 1) for side in np.split(strata, [len(left)])]
     route: Literal["dense", "line", "sparse"] = "sparse"
+    orders: list[Integers]
     if is_small(*sizes).all():
         route, orders = "dense", [np.argsort(side, kind="stable") for side in (left, right)]
     else:

@@ -70,7 +70,7 @@ def _bid(
                     value = sign * (cost[index] + prices[np.uint32(neighbour[index])])
                     second = min(second, max(best, value))
                     if value < best:
-                        best, chosen = value, np.int64(index)
+                        best, chosen = value, np.int64(index)  # type: ignore[assignment]
             work += end - begin
             # Once the best arc is full, the price may rise to that of the second best.
             fills = ahead[chosen] <= sign * excess[node]

@@ -18,11 +18,11 @@ def safely_lower(duals: Floats, mean_cost: float) -> Floats:
 
 
 def dual_bound(problem: FlowProblem, duals: Duals) -> float:
-    """The Lagrangian's terms for units, spares and categories; underpriced pairs lower it further."""
+    """The Lagrangian, but for its terms for underpriced pairs."""
     bound = 0.0
     charges = [np.zeros(len(problem.left)), np.zeros(len(problem.right))]
     for level, prices in enumerate(duals.categories):
-        bound -= prices @ problem.targets(level)
+        bound -= float(prices @ problem.targets(level))
         charges[0] += prices[problem.left.categories[:, level]]
         charges[1] += prices[problem.right.categories[:, level]]
     for side, price, lack in (

@@ -63,7 +63,7 @@ class Candidates:
 
     def nearest(self) -> Pairs:
         """The cheapest few pairs of each node that needs partners."""
-        left, right = self._sides
+        right = self._sides[1]
         counts = self._extra + self._first
         counts[right] = self._two_sided * (self._extra[right] + _FIRST_NEIGHBOURS_OF_RIGHT)
         everything = np.full(len(counts), np.inf)
@@ -97,6 +97,10 @@ class Candidates:
         cut_short = (counts > 0) & (np.bincount(nodes, minlength=len(counts)) == counts)
         self._cleared = np.where(cut_short, -np.inf, duals)
         return pairs
+
+    def forget(self) -> None:
+        """Pairs, other than the nearest, have left the network: every node must search again."""
+        self._cleared[:] = -np.inf
 
     def _search(
         self,
@@ -136,4 +140,4 @@ def merge_pairs(first: Pairs, second: Pairs) -> Pairs:
     seen, keys = ((pairs.left.astype(np.int64) << 32) + pairs.right for pairs in (first, second))
     seen = np.append(np.sort(seen), np.iinfo(np.int64).max)
     fresh = np.flatnonzero(seen[np.searchsorted(seen, keys)] != keys)
-    return Pairs(*(np.concatenate([a, b[fresh]]) for a, b in zip(first, second, strict=True)))
+    return Pairs._make(map(np.concatenate, zip(first, (b[fresh] for b in second), strict=True)))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from designkit._arrays import Integers
-from designkit._compile import compiled
+from designkit._compile import compiled, returning_arrays
 from designkit.solvers.costs import Points
 from designkit.solvers.flow.problem import Edges, FlowProblem, Side
 
@@ -38,7 +38,7 @@ def _distinct(points: Points, side: Side) -> tuple[Integers, Integers]:
     return _group_rows((np.hstack(columns) + 0.0).view(np.uint64))
 
 
-@compiled
+@returning_arrays
 def _group_rows(rows: Integers) -> tuple[Integers, Integers]:
     count, width = rows.shape
     bits = 1

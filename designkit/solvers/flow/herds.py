@@ -44,6 +44,6 @@ def varied_pairs(
         ) % parts
         sample = costs.with_rule(Rule(-0.5, 0.5), rng.integers(parts, size=n_left), part)
         tree = build_tree(sample.right, (), np.argsort(part, kind="stable"))
-        wanted = members * np.maximum(_PAIRS_PER_SAMPLE, counts // 6)
+        wanted = np.where(members, np.maximum(_PAIRS_PER_SAMPLE, counts // _THINNING), 0)
         yield cheapest_pairs(sample, tree, prices, limits, wanted, known)
         parts *= _THINNING

@@ -71,7 +71,7 @@ class _Line:
 
     @cached_property
     def _windows(self) -> tuple[Integers, Integers] | None:
-        """For each gap, the points that could send across it: from the first, and up to the last."""
+        """For each gap, where the run of points that could send across it starts and ends."""
         costs, low, high = self.problem.costs, -np.inf, np.inf
         for column, rule in enumerate(costs.rules):
             if rule.jump < np.inf or rule.apart or rule.priority:
@@ -151,7 +151,7 @@ class _Line:
         return price, few
 
     def _between(self, few: Integers, many: Integers) -> Integers:
-        """Two optima at one price differ by paths; follow them from the left until the count is met."""
+        """Two optima at one price differ by paths; follow them until the count is met."""
         change = np.where(self.is_left, many - few, few - many)
         starts = np.repeat(np.arange(len(change)), np.maximum(change, 0))
         ends = np.repeat(np.arange(len(change)), np.maximum(-change, 0))

@@ -122,7 +122,7 @@ class Network:
 
     @property
     def pairs(self) -> Arcs:
-        return Arcs(*(column[self.n_fixed :] for column in self.arcs))
+        return Arcs._make(column[self.n_fixed :] for column in self.arcs)
 
     def unit_duals(self) -> Floats:
         """A pair is underpriced if it costs less than the sum of its two nodes' duals."""
@@ -160,6 +160,14 @@ class Network:
         _lower_prices(tail, head, pairs.cost, self.prices, slack)
         added = Arcs(tail, head, capacity, pairs.cost, np.zeros_like(tail))
         self.arcs = _concatenate([self.arcs, added])
+
+    def drop_pairs(self, first: int, beyond: float) -> None:
+        """From pair number `first` on, drop the idle ones that are overpriced by `beyond`."""
+        arcs = self.arcs
+        reduced = arcs.cost - self.prices[arcs.tail] + self.prices[arcs.head]
+        kept = (arcs.flow > 0) | (reduced < beyond)
+        kept[: self.n_fixed + first] = True
+        self.arcs = Arcs._make(column[kept] for column in arcs)
 
     def edges(self) -> Edges:
         pairs = self.pairs

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit._arrays import Floats, Integers
-from designkit._compile import compiled, inlined
+from designkit._compile import inlined, returning_arrays
 
 # Reduced costs this close to zero, relative to their terms, are rounding.
 _ROUNDING = 1e-14
@@ -48,7 +48,7 @@ def build_residual(
     return Residual(*graph), entries, excess
 
 
-@compiled
+@returning_arrays
 def _build(
     arcs: Arcs, supply: Integers, prices: Floats, slack: float
 ) -> tuple[tuple, Integers, Integers]:

@@ -27,6 +27,8 @@ _SMALL_GRAPH = 150_000
 _FIRST_SLACK = 0.1
 _SLACK_DECAY = 0.2
 _LAST_SLACK = 2e-3
+# While bidding, an idle pair stays only if it is overpriced by less than this many slacks.
+_KEPT_SLACKS = 2
 # A pair is also added if it would be underpriced after this share of its node's latest move.
 _ANTICIPATION = 0.1
 
@@ -46,7 +48,7 @@ def solve_weighted(
     pairs = candidates.nearest() if candidates else all_pairs(problem)
     if candidates and hint is not None:
         hinted = Pairs(hint.left, hint.right, costs.of_pairs(hint.left, hint.right))
-        pairs = merge_pairs(pairs, Pairs(*(c[hinted.cost < np.inf] for c in hinted)))
+        pairs = merge_pairs(pairs, Pairs._make(column[hinted.cost < np.inf] for column in hinted))
     typical = _typical_cost(problem, pairs) if costs.with_distance else 1.0
     network = Network(problem, weights, NOISE * typical * (noisy and costs.with_distance))
     network.add_pairs(pairs)
@@ -71,7 +73,7 @@ class _Search:
     def __init__(self, network: Network, typical: float, report: Report) -> None:
         self._network, self._typical, self._report = network, typical, report
         self._distances = network.problem.costs.weighted({})
-        self._round = 0
+        self._round = self._most_pairs = 0
         # How far a price may rise in one round; and the slack of bidding, 0 when solving exactly.
         self._step = typical
         self._slack = 0.0
@@ -82,7 +84,7 @@ class _Search:
         network = self._network
         cheapest = network.cheapest_costs()
         network.guess_prices(cheapest, self._typical)
-        before, was_parked = cheapest, np.inf
+        before, was_parked, nearest = cheapest, np.inf, len(network.pairs.tail)
         while True:
             # Once the pairs have sufficed they always will, and the ceilings can go.
             floor = np.maximum(before, cheapest)[network.needy]
@@ -97,6 +99,10 @@ class _Search:
             underpriced = pairs.cost < duals[pairs.left] + duals[network.n_left + pairs.right]
             if not (self._slack or len(parked) or underpriced.any()):
                 return
+            if self._slack and not len(parked):
+                # Pairs chosen at coarser prices are mostly dead weight by now.
+                network.drop_pairs(nearest, _KEPT_SLACKS * self._slack)
+                candidates.forget()
             self._adapt(len(parked), was_parked)
             network.add_pairs(pairs, self._slack)
             before, was_parked = duals, len(parked)
@@ -105,6 +111,7 @@ class _Search:
         """Make the flow feasible, and optimal up to the slack, on the pairs now in the network."""
         network = self._network
         self._round += 1
+        self._most_pairs = max(self._most_pairs, len(network.pairs.tail))
         state = f"round {self._round}, {len(network.pairs.tail):,} pairs in memory"
 
         def tick() -> None:
@@ -155,4 +162,4 @@ class _Search:
         under = np.flatnonzero(reduced)
         sizes = network.counts[pairs.tail[under]] * network.counts[pairs.head[under]]
         bound = dual_bound(problem, duals) + float((reduced[under] * sizes).sum())
-        return Solution(network.edges(), duals, bound, len(pairs.tail), self._round)
+        return Solution(network.edges(), duals, bound, self._most_pairs, self._round)

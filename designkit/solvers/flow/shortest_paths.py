@@ -1,6 +1,7 @@
 """Successive shortest paths: exact, and quick where imbalances can be settled nearby."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -83,7 +84,8 @@ def _augment(
                 work += 1
                 if ahead[entry] == 0:
                     continue
-                other = np.uint32(neighbour[entry])
+                # Unsigned indices spare Numba its checks for negative ones.
+                other: Any = np.uint32(neighbour[entry])
                 length = here + max(sign * (cost[entry] - price + prices[other]), 0.0)
                 if length >= nearest or length >= distance[other]:
                     continue

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from designkit._arrays import Booleans
+from designkit._arrays import Booleans, Floats
 from designkit.solvers.flow.problem import SHORTFALL, FlowProblem
 from designkit.solvers.pricing import Pairs
 
@@ -34,7 +34,7 @@ def choose_left_units(problem: FlowProblem, pairs: Pairs) -> Booleans | None:
     upper = np.r_[np.zeros(2 * n_left + n_pairs), np.ones(len(problem.right))]
     constraints = [LinearConstraint(sparse.block_array(blocks), -np.inf, upper)]
 
-    on_pairs = [-np.ones(n_pairs)] if problem.left.high > problem.left.low else []
+    on_pairs: list[Floats] = [-np.ones(n_pairs)] if problem.left.high > problem.left.low else []
     for name in problem.priorities:
         if name != SHORTFALL:
             counting = problem.costs.weighted({name: 1.0}, with_distance=False)
