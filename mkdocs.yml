@@ -52,6 +52,8 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - Coming from R: coming-from-r.md
+  - Performance: performance.md
+  - Case studies: case-studies.md
   - Files and commands:
       - Reading files: guides/reading-files.md
       - The commands: guides/commands.md
@@ -88,3 +90,4 @@ nav:
       - Data sets: api/datasets.md
       - Keys of the study file: reference/study-file.md
       - Stored formats: reference/stored-formats.md
+      - Development: development.md
