@@ -7,6 +7,7 @@ import numpy as np
 from designkit._arrays import Floats
 from designkit.distances.geometry import Sample
 from designkit.tables.covariates import Numeric, read_covariate
+from designkit.tables.limits import check_levels
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ def code_covariates(sample: Sample, names: tuple[str, ...], *, rank: bool = Fals
                 values = np.vstack([np.where(missing, fill, values), missing])
             coded.append(Coded(name, np.atleast_2d(values), False))
         else:
+            check_levels(name, len(covariate.levels), len(sample.frame))
             _, first = np.unique(covariate.codes[sample.order], return_index=True)
             levels = covariate.codes[sample.order][np.sort(first)]
             coded.append(Coded(name, (covariate.codes == levels[:, None]).astype(float), True))
