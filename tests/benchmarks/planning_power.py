@@ -14,7 +14,8 @@ MIXED = {"1:1": 200, "1:2": 60, "2:1": 60, "1:8": 10}
 LOPSIDED = {"5:1": 10, "1:1": 150, "1:2": 80, "1:5": 40, "1:15": 10, "1:60": 2}
 SCENARIOS = {
     "292 lopsided sets, normal": {"effect": 0.4, "gammas": [2, 2.5], "design": LOPSIDED},
-    "40 pairs, normal": {"effect": 0.7, "gammas": [1.5, 2.5], "n_sets": 40},
+    "50 pairs, normal": {"effect": 0.7, "gammas": [1.5, 2.5], "n_sets": 50},
+    "150 pairs, large Γ": {"effect": 1.2, "gammas": [9, 12], "n_sets": 150},
     "1,000 pairs, t": {"effect": 0.5, "gammas": [2.5, 3.5], "n_sets": 1000, "errors": "t"},
     "500 pairs, 15% respond": {"effect": 2, "gammas": [1.3, 2], "n_sets": 500, "responders": 0.15},
     "100 sets of 1:3, logistic": {

@@ -12,8 +12,9 @@ def power(*arguments, **options):
     return dk.sensitivity_power(*arguments, **options).power.to_numpy()[0]
 
 
-@pytest.mark.parametrize(("n", "gammas"), [(150, [2, 2.5]), (5000, [2.8, 3])])
+@pytest.mark.parametrize(("n", "gammas"), [(500, [2.5, 2.8]), (5000, [2.8, 3])])
 def test_signed_rank_power_agrees_with_the_exact_moments_of_wilcoxons_statistic(n, gammas):
+    # At these sizes analyze() uses the normal critical value.
     one, two = stats.norm.cdf(0.5), stats.norm.cdf(0.5 * np.sqrt(2))
     three = stats.norm(0.5).expect(lambda d: stats.norm.cdf(d + 0.5) ** 2)
     mean = n * (n - 1) * two / 2 + n * one
@@ -25,6 +26,20 @@ def test_signed_rank_power_agrees_with_the_exact_moments_of_wilcoxons_statistic(
     expected = stats.norm.sf(critical, mean, np.sqrt(variance))
     assert power(0.5, gammas, n_sets=n, statistic="signed_rank") == pytest.approx(
         expected, abs=0.01
+    )
+
+
+@pytest.mark.parametrize("gamma", [2, 2.5])
+def test_signed_rank_power_in_a_smaller_study_is_that_of_the_exact_test(gamma):
+    chances = np.ones(1)
+    for rank in range(1, 151):
+        chances = (np.pad(chances, (0, rank)) + gamma * np.pad(chances, (rank, 0))) / (1 + gamma)
+    tails = np.cumsum(chances[::-1])[::-1]
+    differences = np.random.default_rng(0).normal(0.5, size=(30_000, 150))
+    positive = np.take_along_axis(differences, np.argsort(np.abs(differences)), axis=1) > 0
+    expected = np.mean(tails[positive @ np.arange(1, 151)] <= 0.05)
+    assert power(0.5, gamma, n_sets=150, statistic="signed_rank") == pytest.approx(
+        [expected], abs=0.01
     )
 
 
@@ -72,6 +87,12 @@ def test_a_study_too_small_to_reject_has_no_power_and_is_simulated():
     plan = dk.sensitivity_power(3, 1, n_sets=4, statistic="signed_rank")
     assert plan.power.iloc[0, 0] == 0
     assert "1,000 simulated studies" in plan.summary()
+
+
+def test_at_a_large_gamma_the_exact_test_has_power_that_the_normal_one_lacks():
+    # With every pair positive the exact bound is (30/31)^100 = 0.038, and the deviate is 1.59.
+    (found,) = power(4, 30, n_sets=100, statistic="signed_rank")
+    assert found == pytest.approx(stats.norm.cdf(4) ** 100, abs=0.01)
 
 
 def test_a_design_gives_its_own_structure_and_size():

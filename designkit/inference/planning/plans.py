@@ -237,7 +237,8 @@ def _power_table(
     if simulated and power.structure.n_units > _MOST_SIMULATED_UNITS:
         raise InputError(
             f"A study of {power.structure.n_units:,} units is too large to simulate; the limit is "
-            f"{_MOST_SIMULATED_UNITS:,}. Lower n_sets=, or leave simulations= out."
+            f"{_MOST_SIMULATED_UNITS:,}. Lower n_sets= or the largest gamma, or leave "
+            "simulations= out."
         )
     rows = [
         power.simulated(candidate.choice, count)
@@ -249,7 +250,7 @@ def _power_table(
     if not simulated:
         return table, []
     which = "" if len(simulated) == len(candidates) else f" of {listing(_names(simulated))}"
-    why = "" if simulations else ", since the study is too small to compute it"
+    why = "" if simulations else ", since at these Γ the study is too small to compute it"
     return table, [
         f"The power{which} is from {count:,} simulated studies{why}; its standard error is at "
         f"most {0.5 / count**0.5:.2g}."

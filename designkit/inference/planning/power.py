@@ -57,7 +57,9 @@ class Power:
 
     def is_computable(self, statistic: Statistic) -> bool:
         """Whether `computed` is exact, or the study is large enough for its approximation."""
-        pairs = self.structure.equivalent_pairs
+        # A large bias leaves few pairs to go against it, and so acts as a small study does.
+        gamma = max(self.gammas)
+        pairs = self.structure.equivalent_pairs * 4 * gamma / (1 + gamma) ** 2
         if isinstance(self.outcomes, Risks):
             pairs *= sum(_discordance(self.outcomes))
         return self._counts_signs(statistic) or pairs >= _FEWEST_PAIRS
@@ -70,7 +72,7 @@ class Power:
             risks = self.outcomes
             sides = [[self._events(risks, g, sign) for g in self.gammas] for sign in self.signs]
         else:
-            sides = self._normal_deviate(statistic).tolist()
+            sides = self._from_moments(statistic).tolist()
         return np.minimum(np.sum(sides, axis=0), 1.0)
 
     def simulated(self, choice: Any, count: int) -> Floats:
@@ -125,22 +127,35 @@ class Power:
         few = self.structure.n_sets <= _MOST_EXACT_SETS
         return few and is_cheap(self.structure.layout(), 1, two_valued=True)
 
-    def _normal_deviate(self, statistic: Statistic) -> Floats:
-        """Take the deviate as normal, with moments from small studies and a drift from the limit.
+    def _from_moments(self, statistic: Statistic) -> Floats:
+        """Fit the deviate's first three moments in small studies, and extend them to the real one.
 
-        In n sets it has mean drift √n + bias / √n, and a spread that barely depends on n.
+        In n sets its mean is drift √n + bias / √n, its spread barely depends on n, and its skew
+        falls as 1 / √n.
         """
         small, studies = self._small_studies
         layout, ratio = small.layout(), small.n_sets / self.structure.n_sets
         deviates = np.array([self._deviates(null_of(statistic, row, layout)) for row in studies])
-        mean, spread = deviates.mean(axis=0), deviates.std(axis=0, ddof=1)
+        mean, spread = deviates.mean(axis=0), np.maximum(deviates.std(axis=0, ddof=1), 1e-9)
+        skew = (((deviates - mean) / spread) ** 3).mean(axis=0) * math.sqrt(ratio)
         if ratio < 1:
             pooled = null_of(statistic, studies.ravel(), small.layout(len(studies)))
             bias = mean - self._deviates(pooled) / math.sqrt(len(studies))
             null, n_sets = self.limit.population(statistic)
             drift = self._deviates(null) * math.sqrt(self.structure.n_sets / n_sets)
             mean = drift + bias * math.sqrt(ratio)
-        return ndtr((mean + ndtri(self.tail)) / np.maximum(spread, 1e-12))
+        return stats.pearson3.sf(self._critical_deviates(statistic), skew, mean, spread)
+
+    def _critical_deviates(self, statistic: Statistic) -> Floats:
+        """Where the test starts to reject, at each gamma. An exact test of pairs heeds the skew."""
+        normal, gammas = -ndtri(self.tail), np.array(self.gammas)
+        if self.structure.paired and self.structure.n_sets <= _MOST_EXACT_SETS:
+            layout = self.structure.layout()
+            if is_cheap(layout, statistic.steps(layout)):
+                scores = statistic.pair_scores(np.arange(1.0, layout.n_sets + 1), 0.0)[0]
+                skew = (1 - gammas) / np.sqrt(gammas) * (scores**3).sum() / (scores @ scores) ** 1.5
+                return normal + skew * (normal**2 - 1) / 6
+        return np.full(len(gammas), normal)
 
     def _deviates(self, null: Null) -> Floats:
         sides = [null if sign > 0 else null.mirror for sign in self.signs]
