@@ -12,6 +12,7 @@ from designkit.report.estimators import EstimatorComparison
 
 CARD_COVARIATES = ("iq", "father_educ", "mother_educ", "age", "black", "urban")
 PAPER = "published (real WLS)"
+_LINE, _CELLS = "{:23}  {:43} | {}", "{:>4} {:>8} {:>8} {:>20}"
 
 
 def print_counts(
@@ -24,21 +25,19 @@ def print_counts(
 def print_table(
     title: str, source: str, ours: pd.DataFrame, paper: pd.DataFrame, digits: int
 ) -> None:
-    def shown(table: pd.DataFrame) -> pd.DataFrame:
-        text = table.map(f"{{:.{digits}f}}".format)
-        columns = {
-            "n": table["n"].astype(str),
-            "estimate": text["estimate"],
-            "se": table["se"].map(f"{{:.{max(digits, 4)}f}}".format),
-            "95% interval": "[" + text["low"] + ", " + text["high"] + "]",
-        }
-        return pd.DataFrame(columns)
+    def cells(row: pd.Series) -> str:
+        interval = f"[{row['low']:.{digits}f}, {row['high']:.{digits}f}]"
+        error = f"{row['se']:.{max(digits, 4)}f}"
+        return _CELLS.format(int(row["n"]), f"{row['estimate']:.{digits}f}", error, interval)
 
-    print(f"\n{title}")
-    for dose, rows in ours.set_index("method").groupby("dose", sort=False):
-        both = {source: shown(rows.drop(columns="dose")), PAPER: shown(paper.loc[dose])}
-        table = pd.concat(both, axis=1).fillna("").rename_axis(f"{dose}:")
-        print(table.to_string())
+    heading = _CELLS.format("n", "estimate", "se", "95% interval")
+    print(f"\n{title}", _LINE.format("", source, PAPER), sep="\n")
+    for dose, rows in ours.groupby("dose", sort=False):
+        print(_LINE.format(f"{dose}:", heading, heading))
+        for _, row in rows.iterrows():
+            print(
+                _LINE.format(row["method"], cells(row), cells(paper.loc[dose].loc[row["method"]]))
+            )
 
 
 def adjusted(men: pd.DataFrame, source: str) -> pd.DataFrame:

@@ -42,7 +42,7 @@ def test_without_a_file_the_cohort_is_labelled_simulated_and_shows_attenuation(c
     main(["--figures", str(tmp_path)])
     output = capsys.readouterr().out
     assert output.startswith("Simulated data")
-    assert output.count("SIMULATED cohort") == output.count("published (real WLS)") == 7
+    assert output.count("SIMULATED cohort") == output.count("published (real WLS)") == 5
     ordinary, milestone = row(output, "Least squares", 1), row(output, "Milestone signed rank", 1)
     assert (ordinary[0], milestone[0]) == ("3306", "2248")
     assert float(ordinary[4].strip("]")) < 0.04 < float(milestone[4].strip("]"))
