@@ -1,5 +1,6 @@
 """Tables 3 to 6: the returns to schooling among the UK twins of Bonjour et al. (2003)."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from designkit.tables.columns import numeric_column
 
 MEASUREMENTS = ["own_report", "cross_report"]
 COVARIATES = ["married", "part", "LNandSE", "own_exp"]
+DRAWS = 100_000
 # The printed tables use the residual sum of squares, where the text says the sample variance.
 AS_PRINTED = {"center_residuals": False}
 
@@ -34,7 +36,7 @@ def read_pairs(path: Path) -> pd.DataFrame:
 
 
 def tests(pairs: pd.DataFrame, **options: Any) -> dict[str, float]:
-    options = {"intercept": False, "robust": False, "n_boot": 100_000, **options}
+    options = {"intercept": False, "robust": False, "n_boot": DRAWS, **options}
     result = dk.maximal_t_test(pairs, "log_wage", MEASUREMENTS, **options)
     ols_x, ols_z, iv, _ = result.standard_tests["statistic"]
     return {
@@ -51,7 +53,10 @@ def tests(pairs: pd.DataFrame, **options: Any) -> dict[str, float]:
 def by_sample_size(pairs: pd.DataFrame, robust: bool, **options: Any) -> pd.DataFrame:
     """Tables 3 and 4: the first n pairs."""
     options = {**AS_PRINTED, **options}
-    rows = {n: tests(pairs.iloc[:n], robust=robust, **options) for n in published.TABLE_3.index}
+    with warnings.catch_warnings():
+        # The smallest samples are meant to be small; the README says what that does.
+        warnings.filterwarnings("ignore", "The statistic rests on", dk.DesignkitWarning)
+        rows = {n: tests(pairs.iloc[:n], robust=robust, **options) for n in published.TABLE_3.index}
     return pd.DataFrame(rows).T.rename_axis("pairs")
 
 

@@ -32,8 +32,14 @@ def require_draws(n_boot: Any, tail: float) -> None:
 
 
 def require_choice(value: Any, name: str, choices: tuple[Any, ...]) -> None:
-    if value not in choices:
+    if np.ndim(value) or value not in choices:
         raise InputError(f"{name} must be one of {listing(map(repr, choices))}, not {value!r}.")
+
+
+def require_flags(**flags: Any) -> None:
+    """Refuse a switch such as robust="no", which would count as true."""
+    for name, value in flags.items():
+        require_choice(value, name, (True, False))
 
 
 def require_distinct(frame: pd.DataFrame, **roles: Iterable[str]) -> None:

@@ -195,3 +195,37 @@ def test_unusable_data_is_refused_by_cause(data, function, change, message):
 def test_bad_options_are_refused(data, options, message):
     with pytest.raises(dk.InputError, match=message):
         dk.maximal_t_test(data, "y", **{"measurements": XZ, **options})
+
+
+@pytest.mark.parametrize(("x_unit", "y_unit"), [(1e-100, 1e-100), (1e40, 1e40), (1e60, 1e-60)])
+def test_extreme_units_change_only_the_slopes(data, x_unit, y_unit):
+    scaled = data.assign(x=data["x"] * x_unit, z=data["z"] * x_unit, y=data["y"] * y_unit)
+
+    def figures(frame, unit):
+        test, error = dk.maximal_t_test(frame, "y", XZ), measurement_error_test(frame, "y", XZ)
+        bounds = dk.slope_bounds(frame, "y", XZ).bounds[["estimate", "std_error"]]
+        slopes = np.r_[test.standard_tests["slope"], error.slope, bounds.to_numpy().ravel()]
+        return np.r_[test.statistic, test.critical_value, error.statistic, slopes / unit]
+
+    np.testing.assert_allclose(figures(scaled, y_unit / x_unit), figures(data, 1), rtol=1e-9)
+
+
+def test_a_statistic_that_rests_on_few_rows_is_reported(data):
+    rare = np.arange(len(data)) < 3
+    with pytest.warns(dk.DesignkitWarning, match="disagreement rests on about 3 rows"):
+        result = measurement_error_test(data.assign(z=data["x"] + rare), "y", XZ)
+    assert "too few" in result.summary()
+    with pytest.warns(dk.DesignkitWarning, match="statistic rests on about 3 rows"):
+        dk.maximal_t_test(data.assign(x=rare), "y", XZ, grid=[1.0])
+    assert not dk.maximal_t_test(data, "y", XZ).notes
+
+
+@pytest.mark.parametrize("flag", ["robust", "intercept", "two_dimensional", "center_residuals"])
+def test_a_word_is_no_switch(data, flag):
+    with pytest.raises(dk.InputError, match=f"{flag} must be one of True, False"):
+        dk.maximal_t_test(data, "y", XZ, **{flag: "no"})
+
+
+def test_a_grid_too_large_for_memory_is_refused(data):
+    with pytest.raises(dk.InputError, match="100,000,000 points"):
+        dk.maximal_t_test(data, "y", XZ, grid=10_000, two_dimensional=True)

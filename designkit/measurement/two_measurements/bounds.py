@@ -110,6 +110,7 @@ def slope_bounds(
             "assumption E, so the IV bounds are left out. Check the sign of each measurement."
         )
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("bound")
+    table[["estimate", "std_error"]] *= sample.slope_unit
     low = max(table.loc[table["side"] == "lower", "estimate"])
     high = min(table.loc[table["side"] == "upper", "estimate"])
     if (x @ y) * (z @ y) < 0:

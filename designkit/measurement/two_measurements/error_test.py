@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.special import ndtr, stdtr
 
 from designkit.measurement.controls import residuals
-from designkit.measurement.options import Names
-from designkit.measurement.two_measurements.sample import Sample
+from designkit.measurement.options import Names, require_flags, warn_of
+from designkit.measurement.two_measurements.sample import Sample, leverage_cautions
 from designkit.tables.phrases import counted
 from designkit.tables.results import Result
 
@@ -82,6 +82,7 @@ def measurement_error_test(
     >>> dk.measurement.measurement_error_test(data, "y", ["x", "z"]).pvalue < 0.001
     True
     """
+    require_flags(robust=robust)
     sample = Sample.read(data, outcome, measurements, covariates, intercept)
     second, response = residuals(sample.columns[:, 1:], sample.columns[:, :1]).T
     slope = second @ response / (second @ second)
@@ -90,12 +91,14 @@ def measurement_error_test(
     variance = np.sum(second**2 * (squares if robust else squares.sum() / freedom))
     statistic = second @ response / np.sqrt(variance)
     tail = ndtr(-abs(statistic)) if robust else stdtr(freedom, -abs(statistic))
+    cautions = leverage_cautions(second, "The measurements' disagreement") if robust else []
+    warn_of(cautions)
     return MeasurementErrorTest(
         sample.measurements,
-        float(slope),
+        float(slope * sample.slope_unit),
         float(statistic),
         float(2 * tail),
         robust,
         sample.n,
-        sample.notes,
+        (*cautions, *sample.notes),
     )

@@ -16,14 +16,17 @@ from designkit.measurement.options import (
     finite_array,
     require_count,
     require_draws,
+    require_flags,
     require_probability,
+    warn_of,
 )
-from designkit.measurement.two_measurements.sample import Sample, t_ratios
+from designkit.measurement.two_measurements.sample import Sample, leverage_cautions, t_ratios
 from designkit.tables.phrases import counted
 from designkit.tables.results import Result
 
 _MOST_POINTS = 1001
 _MOST_POINTS_PER_AXIS = 51
+_MOST_GIVEN_POINTS = 1001**2
 _BLOCK_ENTRIES = 2**20
 
 
@@ -156,6 +159,7 @@ def maximal_t_test(
     require_probability(alpha, "alpha")
     require_draws(n_boot, alpha)
     require_count(seed, "seed", 0)
+    require_flags(robust=robust, two_dimensional=two_dimensional, center_residuals=center_residuals)
     sample = Sample.read(data, outcome, measurements, covariates, intercept)
     weights = _grid(grid, two_dimensional, sample.n)
     instruments, regressors = _combination(weights[:, 0]), _combination(weights[:, 1])
@@ -168,6 +172,8 @@ def maximal_t_test(
     # With this order statistic, statistic > critical_value exactly when pvalue <= alpha.
     critical_value = maxima[-int(round(alpha * (n_boot + 1), 6))]
     closed_form_weight, closed_form_statistic = _closed_form(sample, center_residuals)
+    cautions = leverage_cautions(sample.columns[:, :2] @ instruments[best], "The statistic")
+    warn_of(cautions)
     return MaximalTTest(
         outcome=outcome,
         measurements=sample.measurements,
@@ -184,7 +190,7 @@ def maximal_t_test(
         n=sample.n,
         n_boot=n_boot,
         n_grid=len(weights),
-        notes=sample.notes,
+        notes=(*cautions, *sample.notes),
     )
 
 
@@ -194,6 +200,7 @@ def _grid(grid: Any, two_dimensional: bool, n: int) -> Floats:
         grid = min(n + 1, _MOST_POINTS_PER_AXIS if two_dimensional else _MOST_POINTS)
     if isinstance(grid, Integral):
         require_count(grid, "grid, as a number of points,", 2)
+        _require_small(int(grid) ** (1 + two_dimensional))
         grid = np.linspace(0, 1, int(grid))
     requirement = (
         "grid must be a number of points, a list of finite weights, or a list of "
@@ -205,8 +212,17 @@ def _grid(grid: Any, two_dimensional: bool, n: int) -> Floats:
     if weights.ndim != 1:
         raise InputError(requirement)
     if two_dimensional:
+        _require_small(len(weights) ** 2)
         return np.column_stack([np.repeat(weights, len(weights)), np.tile(weights, len(weights))])
     return np.column_stack([weights, weights])
+
+
+def _require_small(points: int) -> None:
+    if points > _MOST_GIVEN_POINTS:
+        raise InputError(
+            f"The grid has {points:,} points, and the limit is {_MOST_GIVEN_POINTS:,}. "
+            "Use fewer weights: the t-ratio is smooth in them."
+        )
 
 
 def _combination(weights: Floats) -> Floats:

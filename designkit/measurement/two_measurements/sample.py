@@ -15,19 +15,26 @@ from designkit.measurement.controls import (
     residuals,
     triangular_factor,
 )
-from designkit.measurement.options import Names, require_distinct
+from designkit.measurement.options import Names, require_distinct, require_flags
 from designkit.tables.columns import as_names, numeric_column
 from designkit.tables.frames import as_frame
 from designkit.tables.phrases import counted
 
+_FEW_ROWS = 10
+
 
 @dataclass(frozen=True)
 class Sample:
-    """The columns X, Z and Y, with the intercept and the covariates partialled out."""
+    """The columns X, Z and Y, with the intercept and the covariates partialled out.
+
+    They are rescaled, since a t-ratio passes through eighth powers. A slope between them times
+    `slope_unit` is in the data's units.
+    """
 
     outcome: str
     measurements: tuple[str, ...]
     columns: Floats
+    slope_unit: float
     n_controls: int
     notes: tuple[str, ...]
 
@@ -39,6 +46,7 @@ class Sample:
     def read(
         cls, data: Any, outcome: str, measurements: Names, covariates: Names, intercept: bool
     ) -> "Sample":
+        require_flags(intercept=intercept)
         frame, names, held = as_frame(data), as_names(measurements), as_names(covariates)
         if len(names) != 2:
             raise InputError(
@@ -55,10 +63,29 @@ class Sample:
         n_controls = len(controls.labels) + intercept
         _require_rows(len(frame), n_controls)
         columns = centered(columns) if intercept else columns
+        x_unit, y_unit = _unit(columns[:, :2]), _unit(columns[:, 2])
+        columns /= np.array([x_unit, x_unit, y_unit], dtype=np.float64)
         partial = residuals(columns, centered(controls.values) if intercept else controls.values)
         _require_variation(columns, partial, (*names, outcome), bool(controls.labels))
         notes = (*_intercept_notes(partial[:, 2], outcome), *controls.notes)
-        return cls(outcome, names, partial, n_controls, notes)
+        return cls(outcome, names, partial, y_unit / x_unit, n_controls, notes)
+
+
+def _unit(values: Floats) -> float:
+    """A power of two, so that dividing by it is exact."""
+    return 2.0 ** int(np.frexp(np.abs(values).max())[1] - 1)
+
+
+def leverage_cautions(regressor: Floats, subject: str) -> list[str]:
+    """A row that carries much of the variation is fitted well, so its residual hides its noise."""
+    squares = regressor**2
+    rows = squares.sum() ** 2 / (squares @ squares)
+    if rows >= _FEW_ROWS:
+        return []
+    return [
+        f"{subject} rests on about {counted(max(int(rows), 1), 'row')}, too few to estimate its "
+        "variance, so the p-value may be much too small. Check for outliers, or use more data."
+    ]
 
 
 def _intercept_notes(values: Floats, outcome: str) -> list[str]:
@@ -138,6 +165,6 @@ def t_ratios(
         spread /= np.sqrt(sample.n - sample.n_controls - 1)
     spread = np.where(spread > 0, spread, np.inf)
     with np.errstate(divide="ignore", invalid="ignore"):
-        slope = numerator / denominator
+        slope = sample.slope_unit * numerator / denominator
     signed = np.where(denominator == 0, 0.0, numerator * denominator / spread)
     return Ratios(slope, signed, scores / spread[:, None])
