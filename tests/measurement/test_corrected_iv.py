@@ -337,3 +337,56 @@ def test_a_separate_gold_standard_finds_its_covariates(data, special, covariates
         fit(data, source, covariates=c) for c in (covariates, [*map(str.lower, covariates)])
     )
     np.testing.assert_allclose(typed.coefficients, exact.coefficients)
+
+
+@pytest.mark.parametrize("rename", ["{}_true".format, str.upper, "true {} score".format])
+def test_severities_are_matched_by_the_label_in_their_names(data, rename):
+    names = list(map(rename, NAMES))
+    renamed = data.rename(columns=dict(zip(SEVERITIES, names, strict=True)))
+    expected = fit(data, GoldStandard(SEVERITIES)).coefficients
+    np.testing.assert_allclose(fit(renamed, GoldStandard(names[::-1])).coefficients, expected)
+
+
+def test_columns_in_the_wrong_order_are_reported():
+    main, other = simulate(3000, comorbid=True), simulate(1000, comorbid=True, copying=0, seed=1)
+    for source, instruments, place in [
+        (main.attrs["error_covariance"], SECOND[::-1], "instruments"),
+        (IndependentDiagnoses(other, [FIRST, SECOND[::-1]]), SECOND, "independent diagnoses"),
+        (GoldStandard(SEVERITIES[::-1]), SECOND, "gold standard"),
+    ]:
+        with pytest.warns(dk.DesignkitWarning):
+            result = fit(main, source, FIRST, instruments)
+        assert f"In the {place}, 'anxiety_1', 'psychosis_1' seem" in result.summary()
+    assert not fit(main, 0, FIRST, SECOND[::-1]).notes
+
+
+@pytest.mark.parametrize(
+    ("labels", "dtype"), [([1, 2, 10], float), (list("zma"), pd.CategoricalDtype(list("zma")))]
+)
+def test_comorbid_labels_keep_the_order_of_a_single_column(labels, dtype):
+    main = simulate(1000, comorbid=True)
+    for name, label in zip(FIRST + SECOND, labels * 2, strict=True):
+        main[name] = main[name].map({1: label}).astype(dtype)
+    result = fit(main, 0, FIRST, SECOND, labels=True)
+    assert list(result.coefficients.index[:3]) == list(map(str, labels))
+
+
+def test_letter_case_counts_in_no_label(data, special):
+    matrix = pd.DataFrame(data.attrs["error_covariance"])
+    table = pd.crosstab(special["diagnosis_1"], special["diagnosis_2"], normalize=True)
+    for given, source in [(matrix, pd.DataFrame), (table, ElicitedTable)]:
+        upper = given.rename(index=str.upper, columns=str.upper)
+        pd.testing.assert_series_equal(
+            fit(data, source(upper), reference="PSYCHOSIS").coefficients,
+            fit(data, source(given), reference="psychosis").coefficients,
+        )
+
+
+def test_few_draws_do_not_narrow_the_interval():
+    sample = dk.datasets.simulated_measurements(200, truth_covariances=(0, 0))
+
+    def width(n_boot, seed):
+        result = fit(sample, 0, "x", "z", covariates=(), level=0.8, n_boot=n_boot, seed=seed)
+        return np.ptp(result.intervals.loc["intercept"].to_numpy())
+
+    assert np.mean([width(10, seed) for seed in range(40)]) > width(2000, 0)

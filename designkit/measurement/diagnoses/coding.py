@@ -33,12 +33,7 @@ class Coding:
             labels = any(_holds_labels(frame, name) for name in measured)
         if not labels:
             return cls(tuple(map(str, measured)), False, len(measured))
-        found = [read_labels(frame, name, "measured column").levels for name in measured]
-        diagnoses = (
-            found[0]
-            if len(found) == 1
-            else tuple(sorted(union_of_labels(found), key=spelling.fold))
-        )
+        diagnoses = _labels_in(frame, measured)
         if len(diagnoses) > _MOST_DIAGNOSES:
             raise InputError(
                 f"There are {len(diagnoses):,} different labels in {listing(measured)}. Merge "
@@ -89,6 +84,13 @@ class Coding:
         return found
 
 
+def _labels_in(frame: pd.DataFrame, names: tuple[str, ...]) -> tuple[str, ...]:
+    """The labels of all the columns, in the order that they would have in one."""
+    distinct = [column(frame, name, "measured column").dropna().drop_duplicates() for name in names]
+    stacked = pd.concat([values for values in distinct if len(values)] or distinct[:1])
+    return read_labels(stacked.to_frame(names[0]), names[0], "measured column").levels
+
+
 def _holds_labels(frame: pd.DataFrame, name: str) -> bool:
     column(frame, name, "measured column")
     try:
@@ -114,6 +116,12 @@ def find_labels(labels: Iterable[str], known: tuple[str, ...]) -> list[int]:
     exact = {label: position for position, label in enumerate(known)}
     folded = {spelling.fold(label): position for label, position in exact.items()}
     return [exact.get(label, folded.get(spelling.fold(label), -1)) for label in labels]
+
+
+def respell(label: Any, known: tuple[str, ...]) -> str:
+    """The label as `known` spells it, if it is there."""
+    (position,) = find_labels([spell(label)], known)
+    return spell(label) if position < 0 else known[position]
 
 
 def union_of_labels(columns: Iterable[tuple[str, ...]]) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from designkit.measurement.diagnoses.diagnostics import (
     adjustment_notes,
     cragg_donald,
     fit_cautions,
+    instrument_order_cautions,
     require_regular,
 )
 from designkit.measurement.diagnoses.equations import Equations
@@ -117,12 +118,15 @@ def corrected_iv(
     names = _term_names(problem)
     draws = _coefficients(problem, equations, share)
     covering = _coefficients(problem, equations, nominal) if choose else draws
-    limits = np.quantile(covering[1:], [(1 - level) / 2, (1 + level) / 2], axis=0)
+    # The (B + 1)p-th of B draws: the default rule would cover too seldom when they are few.
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    limits = np.quantile(covering[1:], tails, axis=0, method="weibull")
     if choose:
         limits = np.array([np.minimum(limits[0], draws[0]), np.maximum(limits[1], draws[0])])
     spread = np.diff(np.quantile(draws[1:], ndtr([-1, 1]), axis=0), axis=0)[0] / 2
     first_stage_f = cragg_donald(problem, equations)
     cautions = [
+        *(instrument_order_cautions(problem) if matrix.any() else ()),
         *correction.cautions,
         *fit_cautions(problem, equations, nominal, level, first_stage_f),
     ]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from designkit._arrays import Floats, Integers
 from designkit.errors import InputError
+from designkit.measurement.diagnoses.diagnostics import order_cautions
 from designkit.measurement.diagnoses.given_tables import error_matrix, joint_tables
 from designkit.measurement.diagnoses.gold_standard import validated_rows
 from designkit.measurement.diagnoses.problem import Problem
@@ -119,10 +120,13 @@ def _from_independent(
         return (across - of_means) / (count * (count - 1))
 
     prevalence = np.average(values.mean(axis=0), 0, weight) + problem.origin[problem.measured]
+    cautions = _prevalence_cautions(prevalence, problem, weight.sum() ** 2 / (weight @ weight))
+    for other in values[1:]:
+        cautions += order_cautions(values[0], other, problem, "the independent diagnoses")
     return Correction(
         f"{counted(len(frame), 'patient')} with {count} independent diagnosers",
         _excess_over(covariance, problem),
-        cautions=_prevalence_cautions(prevalence, problem, weight.sum() ** 2 / (weight @ weight)),
+        cautions=tuple(dict.fromkeys(cautions)),
     )
 
 
@@ -139,17 +143,17 @@ def _require_patients(count: Any, subject: str) -> None:
         raise InputError(f"{subject} has {counted(count, 'patient')}, too few for a covariance.")
 
 
-def _prevalence_cautions(prevalence: Floats, problem: Problem, n: float) -> tuple[str, ...]:
+def _prevalence_cautions(prevalence: Floats, problem: Problem, n: float) -> list[str]:
     """A source that describes other patients gives the wrong covariance."""
     values = problem.columns[:, problem.measured]
     observed = values.mean(axis=0) + problem.origin[problem.measured]
     allowed = values.std(axis=0) * (2 * _PREVALENCE_GAP + 3 * np.sqrt(1 / n + 1 / len(values)))
-    return tuple(
+    return [
         f"The mean of {problem.coding.diagnoses[k]!r} is {observed[k]:.3g} in the data but "
         f"{prevalence[k]:.3g} in the source of the correction, which must describe the same "
         "kind of patients. Reweight or revise it."
         for k in np.flatnonzero(abs(prevalence - observed) > allowed)[:1]
-    )
+    ]
 
 
 def _from_elicited(source: ElicitedTable, problem: Problem, bootstrap: Bootstrap) -> Correction:
@@ -176,7 +180,7 @@ def _from_elicited(source: ElicitedTable, problem: Problem, bootstrap: Bootstrap
         counted(experts, "elicited table"),
         _excess_over(covariance.__getitem__, problem),
         notes=(f"The elicited table {_EXACT}; n= includes it.",) if exact else (),
-        cautions=_prevalence_cautions(margins[0, own], problem, source.n or np.inf),
+        cautions=tuple(_prevalence_cautions(margins[0, own], problem, source.n or np.inf)),
     )
 
 
@@ -198,5 +202,8 @@ def _from_gold_standard(source: GoldStandard, problem: Problem, bootstrap: Boots
     return Correction(
         f"a gold standard on {counted(len(truth), 'patient')}",
         lambda draws, _: weighted_means(weights[draws], sums)[:, :, 1:],
-        cautions=_prevalence_cautions(recorded.mean(axis=0), problem, len(truth)),
+        cautions=(
+            *_prevalence_cautions(recorded.mean(axis=0), problem, len(truth)),
+            *order_cautions(recorded, truth, problem, "the gold standard"),
+        ),
     )

@@ -1,6 +1,11 @@
 """Whether the corrected equations can be solved, and how far the solution can be trusted."""
 
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from designkit._arrays import Floats
 from designkit.errors import InputError
+from designkit.measurement.controls import centered
 from designkit.measurement.diagnoses.equations import Equations
 from designkit.measurement.diagnoses.problem import Problem
 from designkit.tables.phrases import listing
@@ -8,6 +13,7 @@ from designkit.tables.phrases import listing
 _SINGULAR = 1e-8
 _FEW_PATIENTS = 10
 _STRONG_FIRST_STAGE = 10
+_CHANCE_DEVIATES = 4
 
 
 def require_regular(equations: Equations, adjustment: float) -> None:
@@ -60,6 +66,33 @@ def fit_cautions(
             "the errors, or fewer diagnoses, would help."
         )
     return cautions
+
+
+def order_cautions(first: Floats, second: Floats, problem: Problem, subject: str) -> list[str]:
+    """Two measures of the same diagnoses agree best column for column, unless one is misordered."""
+    first, second = centered(first), centered(second)
+    lengths = np.outer(np.linalg.norm(first, axis=0), np.linalg.norm(second, axis=0))
+    correlation = first.T @ second / np.where(lengths > 0, lengths, 1)
+    own, best = linear_sum_assignment(correlation, maximize=True)
+    moved = own[own != best]
+    gain = correlation[own, best].sum() - np.trace(correlation)
+    if gain <= _CHANCE_DEVIATES * len(moved) / np.sqrt(len(first)) or not len(moved):
+        return []
+    names = listing(repr(problem.coding.diagnoses[k]) for k in moved)
+    return [
+        f"In {subject}, {names} seem to have changed places, which would make the correction "
+        "wrong. Give the diagnoses in the order and coding of measured."
+    ]
+
+
+def instrument_order_cautions(problem: Problem) -> list[str]:
+    if not problem.is_parallel:
+        return []
+    measured = problem.columns[:, problem.measured]
+    each = np.hsplit(problem.columns[:, problem.instruments], len(problem.diagnosers))
+    return [c for own in each for c in order_cautions(measured, own, problem, "the instruments")][
+        :1
+    ]
 
 
 def adjustment_notes(chosen: bool, adjustment: float) -> list[str]:

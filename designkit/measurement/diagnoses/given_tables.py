@@ -1,6 +1,7 @@
 """Matrices that users type in: an error covariance, or elicited joint probabilities."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from designkit._arrays import Floats
 from designkit.errors import InputError
-from designkit.measurement.diagnoses.coding import spell
+from designkit.measurement.diagnoses.coding import respell, spell
 from designkit.measurement.diagnoses.problem import Problem
 from designkit.measurement.options import finite_array
 from designkit.tables.phrases import listing
@@ -57,20 +58,15 @@ def _rows_of(diagnosis: int, problem: Problem) -> list[int]:
     return list(range(problem.instruments.start + diagnosis, problem.instruments.stop, count))
 
 
-def _is_parallel(problem: Problem) -> bool:
-    """Whether each diagnoser has one column for each diagnosis."""
-    count = len(problem.coding.diagnoses)
-    return problem.coding.labelled or all(len(names) == count for names in problem.diagnosers)
-
-
 def _place_by_label(matrix: Floats, values: Floats, table: pd.DataFrame, problem: Problem) -> None:
     columns = problem.coding.positions(table.columns, "error_covariance")
     labels = [*problem.covariate_labels, *problem.instrument_labels]
     homes = {label: [row] for row, label in enumerate(labels, 1)}
-    if _is_parallel(problem):
+    if problem.is_parallel:
         homes |= {label: _rows_of(k, problem) for k, label in enumerate(problem.coding.diagnoses)}
     matrix[problem.instruments] = np.nan
-    for label, row in zip(table.index, values, strict=True):
+    for typed, row in zip(table.index, values, strict=True):
+        label = respell(typed, tuple(homes))
         if label not in homes:
             raise InputError(
                 f"error_covariance has a row {label!r}. Its rows must be among "
@@ -81,7 +77,7 @@ def _place_by_label(matrix: Floats, values: Floats, table: pd.DataFrame, problem
 
 
 def _place_by_position(matrix: Floats, values: Floats, problem: Problem, requirement: str) -> None:
-    count, parallel = len(problem.coding.diagnoses), _is_parallel(problem)
+    count, parallel = len(problem.coding.diagnoses), problem.is_parallel
     matrix[problem.instruments] = np.nan
     if values.shape == (len(problem.instrument_labels), count):
         matrix[problem.instruments] = values
@@ -98,7 +94,7 @@ def _complete_exclusive(matrix: Floats, problem: Problem) -> None:
     """Exclusive diagnoses sum to one, so their errors sum to zero, which fills in the reference."""
     count = len(problem.coding.diagnoses)
     lines = list(matrix) if problem.exclusive else []
-    if problem.exclusive and _is_parallel(problem):
+    if problem.exclusive and problem.is_parallel:
         origin, columns = problem.origin, problem.columns
         for start in range(problem.instruments.start, problem.instruments.stop, count):
             own = slice(start, start + count)
@@ -137,9 +133,13 @@ def joint_tables(given: Any, problem: Problem) -> Floats:
 
     def ordered(table: Any) -> Any:
         frame = labelled_table(table, "An elicited table")
-        if frame is not None and not set(frame.index) == set(frame.columns) == set(labels):
+        if frame is None:
+            return table
+        spelled = partial(respell, known=tuple(labels))
+        frame = frame.rename(index=spelled, columns=spelled)
+        if not sorted(frame.index) == sorted(frame.columns) == sorted(labels):
             raise InputError(requirement)
-        return table if frame is None else frame.loc[labels, labels].to_numpy()
+        return frame.loc[labels, labels].to_numpy()
 
     several = isinstance(given, list | tuple)
     tables = finite_array([ordered(t) for t in given] if several else ordered(given), requirement)

@@ -12,6 +12,7 @@ from designkit.tables.columns import as_names, column, numeric_column
 from designkit.tables.covariates import Category, covariate_matrix, read_covariate
 from designkit.tables.frames import as_frame
 from designkit.tables.phrases import listing
+from designkit.tables.spelling import fold
 
 
 def validated_rows(source: GoldStandard, problem: Problem) -> tuple[Floats, Booleans, Floats]:
@@ -50,13 +51,17 @@ def _holds_numbers(frame: pd.DataFrame, names: tuple[str, ...], coding: Coding) 
 
 
 def _in_order_of_diagnoses(names: tuple[str, ...], diagnoses: tuple[str, ...]) -> tuple[str, ...]:
-    """By the label that each column's name ends with, if every name has one; else as given."""
+    """By the longest label in each column's name, if every name has its own; else as given."""
     by_length = sorted(diagnoses, key=len, reverse=True)
-    owners = {
-        next((label for label in by_length if str(name).endswith(label)), None): name
-        for name in names
-    }
-    return tuple(owners[label] for label in diagnoses) if set(owners) == set(diagnoses) else names
+    # A short label can occur in any word, so the ends of the names are tried first.
+    for holds in (str.endswith, str.startswith, str.__contains__):
+        owners = {
+            next((label for label in by_length if holds(fold(name), fold(label))), None): name
+            for name in names
+        }
+        if set(owners) == set(diagnoses):
+            return tuple(owners[label] for label in diagnoses)
+    return names
 
 
 def _columns_like_main(frame: pd.DataFrame, problem: Problem) -> Floats:

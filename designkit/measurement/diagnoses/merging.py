@@ -11,6 +11,7 @@ from designkit.errors import InputError
 from designkit.measurement.diagnoses.coding import spell
 from designkit.measurement.diagnoses.given_tables import labelled_table
 from designkit.measurement.options import finite_array
+from designkit.tables.columns import as_names
 from designkit.tables.phrases import listing
 from designkit.tables.results import Result
 
@@ -127,7 +128,7 @@ def _membership(groups: Mapping[str, Any], labels: pd.Index) -> pd.DataFrame:
         raise InputError("groups must map each group's name to a list of recorded labels.")
     owner: dict[str, str] = {}
     for group, members in groups.items():
-        for label in map(spell, [members] if np.isscalar(members) else members):
+        for label in map(spell, as_names(members)):
             if label not in labels:
                 raise InputError(
                     f"The group {group!r} has {label!r}, not one of {listing(labels)}."

@@ -15,8 +15,8 @@ from designkit.measurement.controls import (
     independent_columns,
     triangular_factor,
 )
-from designkit.measurement.diagnoses.coding import Coding, spell
-from designkit.measurement.options import Names, require_choice, require_distinct
+from designkit.measurement.diagnoses.coding import Coding, respell
+from designkit.measurement.options import Names, require_choice, require_distinct, require_flags
 from designkit.tables.columns import as_names, numeric_column
 from designkit.tables.phrases import counted, listing
 
@@ -56,6 +56,7 @@ class Problem:
         reference: Any,
     ) -> "Problem":
         require_choice(labels, "labels", (None, True, False))
+        require_flags(intercept=intercept)
         first, held = as_names(measured), as_names(covariates)
         response = numeric_column(frame, outcome, "outcome")
         if len(frame) < 3:
@@ -123,6 +124,12 @@ class Problem:
     @property
     def regressors(self) -> list[int]:
         return [self.measured.start + k for k in self.estimated]
+
+    @property
+    def is_parallel(self) -> bool:
+        """Whether each diagnoser has one column for each diagnosis."""
+        count = len(self.coding.diagnoses)
+        return self.coding.labelled or all(len(names) == count for names in self.diagnosers)
 
     def indicator_counts(self) -> dict[str, int]:
         """The number of patients with each diagnosis; a quantity has no entry."""
@@ -207,6 +214,7 @@ def _reference(coding: Coding, reference: Any, needed: bool) -> int | None:
             "reference= applies only to exclusive diagnoses with an intercept; here every "
             "diagnosis has a coefficient of its own. Leave it out."
         )
-    if spell(reference) not in coding.diagnoses:
+    label = respell(reference, coding.diagnoses)
+    if label not in coding.diagnoses:
         raise InputError(f"reference={reference!r} is not one of {listing(coding.diagnoses, 20)}.")
-    return coding.diagnoses.index(spell(reference))
+    return coding.diagnoses.index(label)

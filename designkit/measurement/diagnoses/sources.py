@@ -81,7 +81,7 @@ class GoldStandard:
     ----------
     truth : column name or names
         Coded as `measured` is. Beside labels, it may instead be a severity from 0 to 1 for each
-        diagnosis, in columns whose names end with the labels, or else in the diagnoses' order.
+        diagnosis, in columns whose names hold the labels, or else in the diagnoses' order.
     data : table, optional
         Other patients, with the truth and the main data's measured, instrument and covariate
         columns. By default, the rows of the main data in which the truth is filled in.
