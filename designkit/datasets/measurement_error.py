@@ -49,6 +49,7 @@ def simulated_measurements(
     ['y', 'x', 'z', 'truth']
     """
     generator = _generator(n, seed)
+    _require_pairs(error_variances=error_variances, truth_covariances=truth_covariances)
     (first, second), (with_first, with_second) = error_variances, truth_covariances
     covariance = [
         [1, with_first, with_second],
@@ -101,6 +102,9 @@ def simulated_misclassification(
     0.2
     """
     generator = _generator(n, seed)
+    _require_pairs(rates=rates)
+    if np.ndim(treated_shares) != 1:
+        raise InputError("treated_shares must be a list, with a chance for each instrument value.")
     _require_chances(treated_shares=treated_shares, rates=rates)
     instrument = generator.integers(len(treated_shares), size=n)
     share = np.asarray(treated_shares)[instrument]
@@ -155,6 +159,7 @@ def simulated_diagnoses(
     """
     generator = _generator(n, seed)
     _require_chances(copying=copying)
+    _require_whole("diagnosers", diagnosers, 1)
     effects = dict(_EFFECTS if effects is None else effects)
     if len(effects) < 2 - comorbid:
         raise InputError("effects must name two or more conditions, or one if comorbid.")
@@ -203,9 +208,20 @@ def _error_covariance(names: list[str], copying: float, comorbid: bool) -> dict[
 
 
 def _generator(n: int, seed: int) -> np.random.Generator:
-    if not isinstance(n, Integral) or n < 1:
-        raise InputError(f"n must be a whole number of rows, 1 or more, not {n!r}.")
+    _require_whole("n", n, 1)
+    _require_whole("seed", seed, 0)
     return np.random.default_rng(seed)
+
+
+def _require_whole(name: str, value: Any, least: int) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+
+
+def _require_pairs(**options: Any) -> None:
+    for name, value in options.items():
+        if np.shape(value) != (2,):
+            raise InputError(f"{name} must be a list of two numbers, not {value!r}.")
 
 
 def _require_chances(**options: Any) -> None:

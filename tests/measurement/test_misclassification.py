@@ -324,3 +324,26 @@ def test_an_outcome_with_no_events_in_a_group_is_reported():
 def test_unusable_input_is_refused_by_cause(change, options, message):
     with pytest.raises(dk.InputError, match=message):
         fit(simulate(covariate=True).assign(**change), **options)
+
+
+def test_named_rates_are_read_by_name():
+    data = population((0.5,), 0.3, 0.1)
+    named = {"false_negative_rate": 0.1, "false_positive_rate": 0.3}
+    for rates in (named, pd.Series(named)):
+        assert fit(data, instrument=None, rates=rates).effect == pytest.approx(2)
+    with pytest.raises(dk.InputError, match="If named"):
+        fit(data, instrument=None, rates=pd.Series({"fn": 0.1, "fp": 0.3}))
+
+
+@pytest.mark.parametrize("options", [{"rates": 0.1}, {"treated_shares": 0.5}, {"seed": -1}])
+def test_the_simulator_names_a_bad_option(options):
+    with pytest.raises(dk.InputError, match=next(iter(options))):
+        simulate(**options)
+
+
+def test_a_good_second_measure_does_not_make_the_effect_look_absent():
+    data = population((0.04, 0.96), 0.2, 0.2, effect=0.3, size=250)
+    result = quiet_fit(data)
+    assert result.no_effect.statistic < 10 < result.effect / result.std_error * 2
+    assert "not clearly nonzero" not in result.summary()
+    assert "not clearly nonzero" in quiet_fit(simulate(2000, effect=0)).summary()

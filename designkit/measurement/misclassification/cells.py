@@ -90,6 +90,12 @@ class Cells:
         spread = self.variance + (self.square_weighted_mean - self.mean) ** 2
         return spread / self.effective_rows
 
+    @property
+    def floored_variance(self) -> Floats:
+        """Of the means, kept off zero so that its inverse can serve as a weight."""
+        variances = self.variance_of_mean
+        return np.maximum(variances, 1e-6 * variances.max() or 1.0)
+
 
 def _require_rows(data: Observations, names: list[str], weight: Floats, weighted: bool) -> None:
     sparse = np.argwhere(weight < _LEAST_ROWS)

@@ -39,6 +39,8 @@ class Uncorrected:
     effect: float
     std_error: float
     no_effect: ChiSquare
+    # The F-ratio for equal means in all the groups of a cell, across the levels as well.
+    across_levels: float = 0.0
 
     @classmethod
     def of(cls, cells: Cells) -> "Uncorrected":
@@ -47,15 +49,20 @@ class Uncorrected:
         effect = np.average(difference, weights=size)
         sampling = cells.square_weight.sum(axis=-1) * (difference - effect) ** 2
         std_error = np.sqrt(np.sum(size**2 * variance + sampling)) / size.sum()
-        return cls(float(effect), float(std_error), _no_effect(cells))
+        return cls(float(effect), float(std_error), _no_effect(cells), _equal_means_f(cells))
 
     @property
     def is_clear(self) -> bool:
         return self.effect**2 > _STRONG * self.std_error**2
 
-    @property
-    def is_faint(self) -> bool:
-        """Effects of opposite signs cancel in the average, so the test is consulted too."""
+    def is_faint(self, has_baseline: bool) -> bool:
+        """Effects of opposite signs cancel in the average, so the test is consulted too.
+
+        With a common baseline the effect also shows between levels, and mostly there when the
+        instrument is a good second measure.
+        """
+        if has_baseline and self.across_levels > _STRONG:
+            return False
         return not self.is_clear and self.no_effect.statistic < _STRONG * self.no_effect.df
 
 
@@ -72,6 +79,12 @@ def _no_effect(cells: Cells) -> ChiSquare:
     deviate = -ndtri(stdtr(freedom, -t))
     deviate = np.where(total > 0, np.where(np.isfinite(deviate), deviate, far), np.inf)
     return ChiSquare.of(np.sum(deviate[informative] ** 2), max(informative.sum(), 1))
+
+
+def _equal_means_f(cells: Cells) -> float:
+    weight = 1 / cells.floored_variance
+    common = np.average(cells.mean, (1, 2), weight, keepdims=True)
+    return float(np.sum(weight * (cells.mean - common) ** 2) / (cells.mean.size - len(common)))
 
 
 def first_stage_f(cells: Cells) -> float:
@@ -103,7 +116,7 @@ def weaknesses(
         reasons.append(
             f"the instrument barely moves the recorded treatment (F = {first_stage:.3g})"
         )
-    if uncorrected.is_faint:
+    if uncorrected.is_faint(specification.has_baseline):
         reasons.append(
             "the effect is not clearly nonzero, and without one the rates are unknowable"
         )

@@ -62,7 +62,7 @@ def misclassified_effect(
     instrument : str, optional
         A discrete column. A second measure of the treatment, with independent errors, is one.
     rates : [false positive rate, false negative rate], optional
-        Taken as exact.
+        Taken as exact. A mapping or Series names them as the result does.
     treated : optional
         The level that means treated, if it is not 1, true or yes.
     corollary : {1, 2}, optional

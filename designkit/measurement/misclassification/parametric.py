@@ -48,6 +48,7 @@ def estimate_parametric(
 ) -> Estimation:
     controls = Controls.read(frame, covariates, intercept=True)
     basis, to_units = _orthonormal(controls.values)
+    Cells.tabulate(data)  # An empty group is refused before a covariate is blamed for it.
     _require_overlap(data, basis, controls.labels)
     data = replace(data, outcome=_detrended(data, basis, specification.has_baseline))
     scale = float(data.outcome.std())
@@ -82,7 +83,6 @@ def _orthonormal(values: Floats) -> tuple[Floats, Floats]:
 
 
 def _require_overlap(data: Observations, basis: Floats, labels: list[str]) -> None:
-    Cells.tabulate(data)
     for level, arm in np.ndindex(data.n_levels, 2):
         rows = (data.level == level) & (data.treated == arm)
         group = f"rows recorded as {'treated' if arm else 'untreated'}{data.place('', level)}"

@@ -1,5 +1,6 @@
 """The checked data of one analysis, and what is assumed about its misclassification rates."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,7 @@ _RESTRICTIONS: dict[str | None, list[list[float]]] = {
     "no_false_positives": [[0], [1]],
     "no_false_negatives": [[1], [0]],
 }
+_RATE_NAMES = ("false_positive_rate", "false_negative_rate")
 _MOST_LEVELS = 100
 
 
@@ -123,6 +125,10 @@ class Specification:
 
 def _known_rates(rates: Any) -> Floats:
     requirement = "rates must be two probabilities: [false positive rate, false negative rate]."
+    if isinstance(rates, Mapping | pd.Series) and any(isinstance(k, str) for k in dict(rates)):
+        if set(rates.keys()) != set(_RATE_NAMES):
+            raise InputError(f"{requirement} If named, they must be {' and '.join(_RATE_NAMES)}.")
+        rates = [rates[name] for name in _RATE_NAMES]
     known = finite_array(rates, requirement)
     if known.shape != (2,) or known.min() < 0:
         raise InputError(requirement)

@@ -48,7 +48,7 @@ def closed_form(cell: Cells, specification: Specification) -> Floats:
     With s = 1 - b0 - b1, c = tau*/s, B0 = (1 - b1) b0 and B1 = (1 - b0) b1, the means at each
     level are linear in c, c B0 and c B1: treated, a + c - c B0/r; untreated, a + c B1/(1 - r).
     """
-    r, mean, spread = cell.share[0], cell.mean[0], _variances(cell)[0]
+    r, mean, spread = cell.share[0], cell.mean[0], cell.floored_variance[0]
     rate_map, ones = specification.rate_map, np.ones((len(r), 1))
     treated = np.hstack([ones, -rate_map[0] / r[:, None]])
     untreated = np.hstack([0 * ones, rate_map[1] / (1 - r[:, None])])
@@ -74,7 +74,7 @@ def given_rates(
     r = b0 + (1 - b0 - b1) * share
     # The chance of being truly treated, given each recorded treatment.
     truly = np.stack([b1 * share / (1 - r), (1 - b1) * share / r], axis=-1)
-    weight = 1 / _variances(cells)
+    weight = 1 / cells.floored_variance
     pooled = (-2, -1) if has_baseline else (-1,)
 
     def average(values: Floats) -> Floats:
@@ -85,9 +85,3 @@ def given_rates(
     explained = effect[:, :, None, None]
     baseline = average(cells.mean - explained * truly)[:, :, 0, 0]
     return share, effect, baseline, (weight * (y - explained * x) ** 2).sum(axis=(1, 2, 3))
-
-
-def _variances(cells: Cells) -> Floats:
-    """Of the means, kept off zero so that they can serve as weights."""
-    variances = cells.variance_of_mean
-    return np.maximum(variances, 1e-6 * variances.max() or 1.0)
