@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from designkit.errors import VerificationError
 from designkit.tables.results import Result
 
 MAX_GAP = 1e-6
@@ -41,6 +42,13 @@ class Certificate(Result):
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame([vars(self)])
+
+    def _check_gap(self, total: float) -> None:
+        gap = relative_gap(total, self.lower_bound)
+        if not abs(gap - self.gap) <= 1e-12:
+            raise VerificationError(
+                f"The certificate states a gap of {self.gap:.3g}, but its bound gives {gap:.3g}."
+            )
 
 
 def relative_gap(total: float, lower_bound: float) -> float:

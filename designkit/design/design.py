@@ -198,6 +198,7 @@ class Design(Result):
         if self._checker is None or self.certificate is None:
             raise InputError("These sets were not matched here, so there is no proof to verify.")
         self._checker(self)
+        self.certificate._check_gap(self.total_distance or 0.0)
         return self.certificate
 
     def to_frame(self) -> pd.DataFrame:

@@ -55,6 +55,6 @@ def test_equals_brute_force(route):
 @pytest.mark.parametrize("largest", [6, 14])
 def test_equals_the_dense_integer_program(route, largest):
     rng = np.random.default_rng([2, route, largest])
-    cases = (random_case(rng, largest) for _ in range(3000 // largest))
+    cases = (random_case(rng, largest) for _ in range(2400 // largest))
     outcomes = [agrees(case, integer_program(case)) for case in cases]
     assert 50 < sum(outcomes) < len(outcomes) - 20

@@ -92,3 +92,32 @@ def test_fine_balance_is_met_or_its_least_imbalance_reported(cohort):
     summary = str(dk.pair_match(scarce, "z", dk.Euclidean(X), fine_balance="site"))
     assert f"total imbalance {2 * lacking} " in summary
     assert f"{lacking} too few with site = east" in summary
+
+
+@pytest.mark.parametrize("penalty", [1e9, 1e18, 1e150])
+@pytest.mark.parametrize("size", [20, 120])
+def test_a_matrix_that_is_mostly_penalties_with_too_few_controls(size, penalty):
+    rng = np.random.default_rng(0)
+    matrix = rng.random((2 * size, size)) + penalty * (rng.random((2 * size, size)) < 0.6)
+    data = pd.DataFrame({"z": np.arange(3 * size) < 2 * size})
+    design = dk.pair_match(data, "z", dk.Precomputed(matrix), unmatched="drop")
+    assert design.total_distance == pytest.approx(assignment(matrix), rel=1e-9)
+    assert design.verify().gap < 1e-6
+
+
+def test_partners_that_differ_only_by_rounding():
+    tenths = np.arange(1, 101)
+    x = np.r_[tenths * 0.1, 50, tenths / 10]
+    data = pd.DataFrame({"x": x, "z": np.arange(201) <= 100})
+    design = dk.pair_match(data, "z", dk.Euclidean("x"), unmatched="drop")
+    assert design.total_distance == np.abs(tenths * 0.1 - tenths / 10).sum() > 0
+    assert design.verify().gap < 1e-6
+
+
+def test_a_priority_that_costs_an_outlier_leaves_later_priorities_provable(cohort):
+    data = cohort(100, 300).assign(rare=False, tall=lambda d: d.x1 + 3 * d.z > 2)
+    data.loc[data.z.idxmin(), ["x0", "rare"]] = 1e14, True
+    data.loc[data.index[data.z == 1][:2], "rare"] = True
+    design = dk.pair_match(data, "z", dk.Euclidean(X), near_exact="rare", fine_balance="tall")
+    assert "1 of 100 pairs differ" in str(design)
+    assert design.verify().gap < 1e-6

@@ -103,7 +103,7 @@ def test_a_priority_traded_for_distance_is_caught(monkeypatch):
     data = pd.DataFrame({"z": [1, 0, 0, 0, 0], "x": [0, 1, 1.1, 1.2, 1e6], "group": list("abbba")})
     assert dk.pair_match(data, "z", dk.Euclidean("x"), near_exact="group").total_distance == 1e6
 
-    def credulous(problem, edges, ratios, report):
+    def credulous(problem, edges, report):
         weights = dict(zip(problem.priorities, [4.0, 1.0], strict=True))
         return {problem.priorities[1]: priorities.best_priorities(problem, weights)[1]}
 
@@ -142,3 +142,9 @@ def test_a_gap_that_cannot_be_closed_is_refused_with_the_range(cohort, monkeypat
     monkeypatch.setattr(solve, "_on_units", lambda *a: replace(original(*a), lower_bound=0.0))
     with pytest.raises(dk.InputError, match="too wide a range"):
         dk.pair_match(cohort(), "z", dk.Euclidean(X))
+
+
+def test_a_gap_that_its_bound_does_not_give(cohort):
+    design = dk.pair_match(cohort(), "z", dk.Euclidean(X))
+    with pytest.raises(dk.VerificationError, match="states a gap"):
+        replace(design, certificate=replace(design.certificate, lower_bound=0.0)).verify()

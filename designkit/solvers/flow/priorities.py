@@ -64,21 +64,24 @@ def best_priorities(
 
 
 def solve_in_order(
-    problem: FlowProblem, report: Report, *, dense: bool, noisy: bool, hint: Edges | None = None
+    problem: FlowProblem, report: Report, *, dense: bool, noisy: bool, scale: float = np.inf
 ) -> Solution:
-    """The best pairs, with a proof for each priority that they do not meet in full."""
+    """The best pairs, with a proof for each priority that they do not meet in full.
+
+    The weights start from the cost of an ordinary pair, or from `scale` if that is less.
+    """
     names = problem.priorities
     # Each priority's weight is its ratio times the weight of the next.
     ratios = np.full(len(names), _FIRST_RATIO)
-    unit = _ordinary_cost(problem)
-    rounds = 0
+    unit = min(_ordinary_cost(problem), scale)
+    rounds, hint = 0, None
     while True:
         weights = _weights(names, ratios, unit)
         weighted = replace(problem, costs=problem.costs.weighted(weights))
         solution = solve_weighted(weighted, weights, report, dense=dense, noisy=noisy, hint=hint)
         rounds += solution.rounds
         hint = solution.edges
-        outcome = _prove(problem, solution.edges, ratios, report)
+        outcome = _prove(problem, solution.edges, report)
         if isinstance(outcome, dict):
             return replace(solution, proofs=outcome, rounds=rounds)
         position, can_be_met = outcome
@@ -91,20 +94,27 @@ def _weights(names: tuple[str, ...], ratios: Floats, unit: float) -> dict[str, f
 
 
 def _prove(
-    problem: FlowProblem, edges: Edges, ratios: Floats, report: Report
+    problem: FlowProblem, edges: Edges, report: Report
 ) -> dict[str, Duals] | tuple[int, bool]:
     """The proofs; or else which priority's weight is too small, and whether it can be met."""
     values = priority_values(problem, edges)
+    # A proof counts whole numbers, so it must not inherit ratios that large costs called for.
+    ratios = np.full(len(values), _FIRST_RATIO)
     proofs = {}
     for position, name in enumerate(problem.priorities):
         if not values[name]:
             continue
         so_far = problem.priorities[: position + 1]
-        weights = _weights(so_far, ratios[: position + 1], 1 / ratios[position])
-        rival, proofs[name] = best_priorities(problem, weights, report, edges)
-        if sum(weights[other] * (values[other] - rival[other]) for other in so_far) > 0:
+        while True:
+            weights = _weights(so_far, ratios[: position + 1], 1 / ratios[position])
+            rival, proofs[name] = best_priorities(problem, weights, report, edges)
+            if sum(weights[other] * (values[other] - rival[other]) for other in so_far) <= 0:
+                break
             first = next(other for other in so_far if rival[other] != values[other])
-            return so_far.index(first), rival[first] == 0 < values[first]
+            if rival[first] < values[first]:
+                return so_far.index(first), rival[first] == 0
+            # The rival gains only by giving up something more important.
+            ratios[so_far.index(first)] *= _RAISE
     return proofs
 
 

@@ -72,7 +72,8 @@ def _typical_cost(problem: FlowProblem, pairs: Pairs) -> float:
 class _Search:
     def __init__(self, network: Network, typical: float, report: Report) -> None:
         self._network, self._typical, self._report = network, typical, report
-        self._distances = network.problem.costs.weighted({})
+        costs = network.problem.costs
+        self._distances = costs.weighted({}, with_distance=costs.with_distance)
         self._round = self._most_pairs = 0
         # How far a price may rise in one round; and the slack of bidding, 0 when solving exactly.
         self._step = typical
@@ -89,8 +90,7 @@ class _Search:
             # Once the pairs have sufficed they always will, and the ceilings can go.
             floor = np.maximum(before, cheapest)[network.needy]
             network.ceilings[:] = floor + self._step if was_parked else np.inf
-            # Whole-number costs gain nothing from bidding.
-            graph = self.settle(self._patience if self._distances.with_distance else np.inf)
+            graph = self.settle(self._patience)
             duals, parked = self._duals(), network.needy[network.parked]
             margins = _ANTICIPATION * np.maximum(duals - before, 0) * (len(parked) > 0)
             margins[parked] += self._step
@@ -146,9 +146,8 @@ class _Search:
 
     def _duals(self) -> Floats:
         edges = self._network.edges()
-        mean_cost = 1 / self._network.counts.sum()
-        if self._distances.with_distance:
-            mean_cost *= self._distances.of_pairs(edges.left, edges.right) @ edges.flow
+        total = self._distances.of_pairs(edges.left, edges.right) @ edges.flow
+        mean_cost = total / self._network.counts.sum()
         # Rounded, so that duals which have not moved do not seem to have.
         return safely_lower(
             self._network.unit_duals(), mean_cost and 2 ** np.floor(np.log2(mean_cost))

@@ -1,7 +1,10 @@
 """From a problem on units to its optimal pairs, by whichever route suits it."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
 
 from designkit._arrays import Integers
 from designkit.solvers.flow.arrangement import Arrangement, arrange
@@ -31,22 +34,30 @@ class Matching:
 
 def solve(problem: FlowProblem, report: Report = lambda state: None) -> Matching:
     """Within a stratum, each side must be in random order: ties go to the earlier unit."""
-    arrangement = arrange(problem)
-    nodes, route = arrangement.nodes, arrangement.route
-    attempts: list[Callable[[], Solution | None]] = [
-        lambda: solve_in_order(nodes, report, dense=route == "dense", noisy=True),
-        lambda: solve_in_order(nodes, report, dense=route == "dense", noisy=False),
-    ]
-    if route == "line":
-        attempts[:0] = [lambda: _if_allowed(nodes, True), lambda: _if_allowed(nodes, False)]
     matchings = []
-    for attempt in attempts:
-        if (solution := attempt()) is None:
-            continue
-        matchings.append(_on_units(problem, arrangement, solution))
-        if matchings[-1].total - matchings[-1].lower_bound <= _GOOD_GAP * matchings[-1].total:
-            break
+    for matching in _attempts(problem, report):
+        if matching.total - matching.lower_bound <= _GOOD_GAP * matching.total:
+            return matching
+        matchings.append(matching)
     return min(matchings, key=lambda matching: matching.total - matching.lower_bound)
+
+
+def _attempts(problem: FlowProblem, report: Report) -> Iterator[Matching]:
+    """Matchings by ever more careful means, for as long as the last one's gap is too wide."""
+    arrangement = arrange(problem)
+    nodes, dense = arrangement.nodes, arrangement.route == "dense"
+    on_units = partial(_on_units, problem, arrangement)
+    if arrangement.route == "line":
+        for noisy in (True, False):
+            if (solution := _if_allowed(nodes, noisy)) is not None:
+                yield on_units(solution)
+    yield (last := on_units(solve_in_order(nodes, report, dense=dense, noisy=True)))
+    # Weights far above the costs of the pairs in use leave too few digits for those costs.
+    scale = np.inf
+    while (mean_cost := last.total / len(last.left)) < scale / 2:
+        scale = mean_cost
+        solution = solve_in_order(nodes, report, dense=dense, noisy=False, scale=scale)
+        yield (last := on_units(solution))
 
 
 def _if_allowed(nodes: FlowProblem, noisy: bool) -> Solution | None:
