@@ -22,8 +22,9 @@ from designkit.design.balance_tables import (
 from designkit.design.crossings import pair_rows
 from designkit.design.randomization_check import RandomizationCheck, check_randomization
 from designkit.design.weights import set_weights
+from designkit.distances.coding import distinct_names
 from designkit.errors import InputError
-from designkit.tables.columns import as_names, column, numeric_column
+from designkit.tables.columns import as_names, numeric_column
 from designkit.tables.covariates import Numeric, read_covariate
 from designkit.tables.phrases import counted
 from designkit.tables.results import Result
@@ -204,7 +205,7 @@ def measure_balance(
         raise InputError(f"estimand must be 'att', 'atc' or 'ate', not {estimand!r}.")
     estimand = estimand.lower()
     typed = design.covariates if covariates is None else as_names(covariates)
-    names = dict.fromkeys(column(design._data, name, "covariate").name for name in typed)
+    names = distinct_names(design._data, typed, "covariate")
     if not names:
         raise InputError(
             "There are no covariates to show the balance of. Name them, as in "

@@ -13,7 +13,8 @@ from designkit.tables.phrases import counted, listing, name_rows
 
 def read_sets(frame: pd.DataFrame, sets: Any, treated: Booleans) -> Integers:
     """Set numbers from 1, and 0 for the rows with no label."""
-    given = column(frame, sets, "set column") if isinstance(sets, str) else _aligned(frame, sets)
+    is_name = pd.api.types.is_scalar(sets)
+    given = column(frame, sets, "set column") if is_name else _aligned(frame, sets)
     codes, names = pd.factorize(given, sort=True)
     labels = codes.astype(np.int64) + 1
     if not len(names):

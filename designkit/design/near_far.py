@@ -15,10 +15,10 @@ from designkit.design.nonbipartite.contrast import Contrast
 from designkit.design.nonbipartite.pairs import find_pairs
 from designkit.design.nonbipartite.request import Request, pairable_frame
 from designkit.design.problem import prepare
-from designkit.distances.caliper import Caliper
+from designkit.distances.caliper import Caliper, rounding_in
 from designkit.distances.geometry import Distance
 from designkit.errors import InputError
-from designkit.tables.columns import numeric_column
+from designkit.tables.columns import column, numeric_column
 
 
 def near_far_match(
@@ -98,7 +98,7 @@ def near_far_match(
         id=id,
         seed=seed,
     )
-    if instrument in distance._columns:
+    if column(frame, instrument).name in (column(frame, name).name for name in distance._columns):
         raise InputError(
             f"The instrument {instrument!r} is also in the distance, which would bring pairs close "
             "on it. Take it out of the distance."
@@ -137,7 +137,7 @@ def _contrast(instrument: str, values: Floats, separation: Any, units: Any) -> C
     # Sorted, so that the order of the rows cannot change the last digit.
     width = float(separation) * (float(np.sort(values).std(ddof=1)) if units == "sd" else 1.0)
     # So that 0.3 and 0.1 are 0.2 apart, while equal values never are.
-    least = max(width - 4 * np.finfo(float).eps * np.abs(values).max(), width / 2)
+    least = max(width - rounding_in(values, width), width / 2)
     shown = f"{width:.6g}" + (f" ({separation:g} sd)" if units == "sd" else "")
     return Contrast(
         values, float(least), f"differ in {instrument} by a separation of at least {shown}"

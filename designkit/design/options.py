@@ -1,10 +1,14 @@
 """Checks on the options that the matching functions share."""
 
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
 from designkit.distances.caliper import Caliper
 from designkit.errors import InputError
+
+# More rows than any table has. It lets inf, or sys.maxsize, stand for no limit.
+_NO_LIMIT = 2**31
 
 
 def whole_number(value: Any, name: str, least: int = 1) -> int:
@@ -15,7 +19,9 @@ def whole_number(value: Any, name: str, least: int = 1) -> int:
 
 def optional_limit(value: Any, name: str) -> int | None:
     """A whole number from 1, or None for no limit."""
-    return None if value is None or value == float("inf") else whole_number(value, name)
+    if value is None or (isinstance(value, int | float) and value >= _NO_LIMIT):
+        return None
+    return whole_number(value, name)
 
 
 def may_drop(unmatched: Any) -> bool:
@@ -25,9 +31,9 @@ def may_drop(unmatched: Any) -> bool:
 
 
 def as_calipers(calipers: Any) -> tuple[Caliper, ...]:
-    given = tuple(calipers) if isinstance(calipers, list | tuple) else (calipers,)
     if calipers is None:
         return ()
+    given = tuple(calipers) if isinstance(calipers, Iterable) else (calipers,)
     if not all(isinstance(caliper, Caliper) for caliper in given):
         raise InputError(f"calipers takes a list such as [Caliper('age', 2)], not {calipers!r}.")
     return given

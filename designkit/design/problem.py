@@ -12,11 +12,12 @@ from designkit.design.memory import require_memory_for
 from designkit.design.options import as_calipers, whole_number
 from designkit.design.tie_breaking import check_id, unit_keys
 from designkit.distances.caliper import Band
+from designkit.distances.coding import distinct_names
 from designkit.distances.geometry import Distance, Geometry, Sample
 from designkit.distances.strata import Strata, read_strata
 from designkit.errors import InputError
 from designkit.solvers.costs import Costs, Points, Rule
-from designkit.tables.columns import as_names, column
+from designkit.tables.columns import as_names
 from designkit.tables.covariates import read_category
 from designkit.tables.phrases import listing
 
@@ -100,7 +101,8 @@ def prepare(
             f"Precomputed(matrix), not {type(distance).__name__}."
         )
     seed = whole_number(seed, "seed", least=0)
-    exact, near_exact = (tuple(dict.fromkeys(as_names(names))) for names in (exact, near_exact))
+    exact = distinct_names(frame, as_names(exact), "exact column")
+    near_exact = distinct_names(frame, as_names(near_exact), "near_exact column")
     if both := [name for name in exact if name in near_exact]:
         raise InputError(f"{listing(both)} is in both exact and near_exact. Keep it in one.")
     calipers = as_calipers(calipers)
@@ -128,9 +130,7 @@ def prepare(
         strata=strata,
         keys=unit_keys(sample, strata, seed),
         distance=str(distance),
-        covariates=tuple(
-            dict.fromkeys(column(frame, c).name for c in [*used, *exact, *near_exact])
-        ),
+        covariates=distinct_names(frame, [*used, *exact, *near_exact], "covariate"),
         id=id,
     )
 

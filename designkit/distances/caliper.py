@@ -1,16 +1,19 @@
 """Limits on how far apart matched units may be on one variable."""
 
 from dataclasses import KW_ONLY, dataclass
-from numbers import Real
+from numbers import Integral, Real
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from designkit._arrays import Floats
-from designkit.distances.geometry import Sample
+from designkit.distances.geometry import LARGEST_COST, Sample
 from designkit.distances.propensity import Propensity
 from designkit.errors import InputError
 from designkit.tables.columns import numeric_column
+
+# A value so many times the median one is no guide to the rounding in the rest.
+_WILD = 1e6
 
 
 class Band(NamedTuple):
@@ -58,7 +61,7 @@ class Caliper:
     side: Literal["both", "above", "below"] = "both"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.on, str | int | Propensity):
+        if not isinstance(self.on, str | Integral | Propensity):
             raise InputError(f"A caliper is on one column or a Propensity, not on {self.on!r}.")
         if not isinstance(self.width, Real) or not 0 <= self.width < np.inf:
             raise InputError(f"A caliper's width must be a number, 0 or more, not {self.width!r}.")
@@ -91,13 +94,20 @@ class Caliper:
         unit = 1.0
         if self.units == "sd" and len(values) > 1:
             unit = float(values[sample.order].std(ddof=1)) or 1.0
+        penalty = None if self.penalty is None else self.penalty / unit
+        if self.penalty != np.inf and penalty and penalty * float(np.ptp(values)) > LARGEST_COST:
+            raise InputError(
+                f"The {self._description(unit)}, with penalty={self.penalty:g}, gives distances "
+                f"beyond the range 0 to {LARGEST_COST:g}, whose sums overflow. Use "
+                "penalty=math.inf for the fewest pairs beyond the caliper."
+            )
         # So that 0.4 and 0.1 are within 0.3 of each other.
-        reach = self.width * unit + 4 * np.finfo(float).eps * np.abs(values).max()
+        reach = self.width * unit + rounding_in(values, self.width * unit)
         return Band(
             values,
             -np.inf if self.side == "above" else -reach,
             np.inf if self.side == "below" else reach,
-            None if self.penalty is None else self.penalty / unit,
+            penalty,
             self._description(unit),
             unit,
         )
@@ -110,3 +120,13 @@ class Caliper:
         if isinstance(self.on, Propensity) and self.on.score is not None:
             on = self.on.score
         return f"{'caliper' if self.penalty is None else 'soft caliper'} on {on}: {width}"
+
+
+def rounding_in(values: Floats, limit: float) -> float:
+    """How far rounding may have moved a difference between two of these values.
+
+    A wild value, such as 1e20 for "unknown", must not loosen the `limit` for all the others.
+    """
+    sizes = np.unique(np.abs(values))
+    ordinary = sizes[sizes <= _WILD * max(sizes[(len(sizes) - 1) // 2], limit)]
+    return float(4 * np.finfo(float).eps * ordinary[-1])

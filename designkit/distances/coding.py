@@ -1,11 +1,14 @@
 """Covariates as columns of numbers, coded so that names and orders of levels change nothing."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from designkit._arrays import Floats
 from designkit.distances.geometry import Sample
+from designkit.tables.columns import column
 from designkit.tables.covariates import Numeric, read_covariate
 from designkit.tables.limits import check_levels
 
@@ -19,13 +22,18 @@ class Coded:
     is_category: bool
 
 
+def distinct_names(frame: pd.DataFrame, names: Iterable[str], role: str) -> tuple[str, ...]:
+    """Each column once, as the data spells it: 'Age' and 'age' may be the same column."""
+    return tuple(dict.fromkeys(column(frame, name, role).name for name in names))
+
+
 def code_covariates(sample: Sample, names: tuple[str, ...], *, rank: bool = False) -> list[Coded]:
     """A category has an indicator for every level, missing included.
 
     A number with missing values takes the mean (or mean rank) there, and gains an indicator.
     """
     coded = []
-    for name in names:
+    for name in distinct_names(sample.frame, names, "covariate"):
         covariate = read_covariate(sample.frame, name)
         if isinstance(covariate, Numeric):
             values, missing = covariate.values, covariate.missing

@@ -13,6 +13,9 @@ from designkit._arrays import Booleans, Floats, Integers
 from designkit.errors import InputError
 from designkit.tables.columns import as_names
 
+# Leaves room to add up every pair's cost, and to weigh priorities above the sum.
+LARGEST_COST = 1e250
+
 
 @dataclass(frozen=True)
 class Sample:

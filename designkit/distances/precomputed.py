@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from designkit._arrays import Booleans, Floats, Integers
-from designkit.distances.geometry import Distance, Geometry, Sample
+from designkit.distances.geometry import LARGEST_COST, Distance, Geometry, Sample
 from designkit.errors import InputError
 
 MAX_ENTRIES = 2_500_000_000
@@ -72,20 +72,35 @@ class Precomputed(Distance):
 
 def _order_of(labels: pd.Index, sample: Sample, units: Integers) -> Integers | None:
     """Where each unit is among the labels; None if they are not the units' names."""
-    if labels.equals(pd.RangeIndex(len(labels))) or not labels.is_unique:
+    if not labels.is_unique:
         return None
     candidates = [sample.frame.index[units]]
     if sample.id is not None:
         candidates.insert(0, pd.Index(sample.frame[sample.id].to_numpy()[units]))
-    for names in candidates:
-        order = labels.astype(str).get_indexer(names.astype(str))
-        if names.is_unique and (order >= 0).all():
-            return order
-    raise InputError(
-        f"The matrix has labels (such as {labels[0]!r}) that are not the ids or the index of the "
-        "rows it should cover. Give id= the column that holds them, or pass matrix.to_numpy() if "
-        "the matrix is in the order of the data."
-    )
+    orders = (_positions(labels, names) for names in candidates if names.is_unique)
+    order = next((order for order in orders if (order >= 0).all()), None)
+    if labels.equals(pd.RangeIndex(len(labels))):
+        if order is None or (np.diff(order) > 0).all():
+            return None
+        raise InputError(
+            "The matrix is labelled 0, 1, 2, ..., and the data has those ids or index values in "
+            "another order, so the labels could be names or positions. Pass matrix.loc[rows, "
+            "columns].to_numpy() to align by name, or matrix.to_numpy() to align by position."
+        )
+    if order is None:
+        raise InputError(
+            f"The matrix has labels (such as {labels.tolist()[0]!r}) that are not the ids or the "
+            "index of the rows it should cover. Give id= the column that holds them, or pass "
+            "matrix.to_numpy() if the matrix is in the order of the data."
+        )
+    return order
+
+
+def _positions(labels: pd.Index, names: pd.Index) -> Integers:
+    """Of each name among the labels, or -1. A file's header gives 7 as '7', and a column as 7.0."""
+    if not all(map(pd.api.types.is_numeric_dtype, (labels, names))):
+        labels, names = labels.map(str), names.map(str)
+    return labels.get_indexer(names)
 
 
 def _checked(matrix: Any) -> Floats:
@@ -110,6 +125,12 @@ def _checked(matrix: Any) -> Floats:
     if not values.min(initial=0) >= 0:
         _refuse(np.isnan(values), "missing", "Use inf to forbid a pair.")
         _refuse(values < 0, "negative", "Distances must be 0 or more.")
+    if values.max(initial=0) > LARGEST_COST:
+        _refuse(
+            (values > LARGEST_COST) & (values < np.inf),
+            f"beyond the range 0 to {LARGEST_COST:g}",
+            "Sums of such distances overflow. Use inf to forbid a pair.",
+        )
     return values
 
 

@@ -96,3 +96,33 @@ def test_a_problem_too_large_for_memory_is_refused_with_the_estimate(cohort, mon
 
 def test_free_memory_is_a_plausible_figure():
     assert 1e7 < memory.available_bytes() < 1e14
+
+
+def test_costs_whose_sums_would_overflow_are_refused(cohort):
+    with pytest.raises(dk.InputError, match=r"beyond the range.*row 0, column 1.*Use inf"):
+        dk.Precomputed([[np.inf, np.finfo(float).max]])
+    with pytest.raises(dk.InputError, match=r"penalty=1e\+308.*math\.inf"):
+        dk.pair_match(cohort(), "z", dk.Euclidean(X), calipers=dk.Caliper("x0", 1, penalty=1e308))
+
+
+def test_one_column_in_two_spellings_counts_once(cohort):
+    data = cohort()
+    once, twice = (dk.pair_match(data, "z", dk.Euclidean(x)) for x in (X, [*X, "X0"]))
+    assert once.total_distance == twice.total_distance
+    with pytest.raises(dk.InputError, match="both exact and near_exact"):
+        dk.pair_match(data, "z", dk.Euclidean(X), exact="Site", near_exact="site")
+    with pytest.raises(dk.InputError, match="also in the distance"):
+        dk.near_far_match(data, "X0", dk.Euclidean(X), separation=1)
+
+
+def test_integer_names_generators_and_vast_limits_are_understood():
+    data = pd.DataFrame([[1, 0.0, 7], [0, 1.0, 7], [1, 5.0, 8], [0, 7.0, 8]])
+    distance, calipers = dk.Euclidean(1), (dk.Caliper(k, 2) for k in np.array([1, 2]))
+    full = dk.full_match(data, 0, distance, calipers=calipers, max_controls=10**30)
+    assert len(full.notes) == 2
+    for design in (
+        full,
+        dk.nonbipartite_match(data, distance, across=0),
+        dk.Design.from_sets(data, 2, 0),
+    ):
+        assert design.sets.tolist() == [1, 1, 2, 2]

@@ -145,3 +145,22 @@ def test_a_caliper_in_standard_deviations_prints_its_own_units(cohort):
 def test_a_difference_equal_to_the_caliper_is_allowed_despite_rounding():
     data = pd.DataFrame({"z": [1, 0], "x": [0.4, 0.1]})
     assert dk.pair_match(data, "z", dk.Euclidean("x"), calipers=dk.Caliper("x", 0.3)).sets.all()
+
+
+def test_a_wild_value_does_not_loosen_a_caliper_or_a_separation():
+    data = pd.DataFrame({"z": [1, 0, 0, 0], "x": [0, 0, 5, 9], "w": [0.1, 0.3, 0.4, 1e20]})
+    near = dk.pair_match(
+        data.assign(x=[0, 5, 0, 9]), "z", dk.Euclidean("x"), calipers=dk.Caliper("w", 0.2)
+    )
+    far = dk.near_far_match(data, "w", dk.Euclidean("x"), separation=0.3, n_pairs=1)
+    assert (near.total_distance, far.total_distance) == (5, 4)
+
+
+def test_matrix_labels_that_could_be_names_or_positions_are_refused():
+    data = pd.DataFrame({"z": [1, 0, 0], "id": [7.0, 8.0, 9.0]})
+    matrix = pd.DataFrame([[0, 1, 2], [1, 0, 3], [2, 3, 0]])
+    assert dk.pair_match(data, "z", dk.Precomputed(matrix)).total_distance == 1
+    with pytest.raises(dk.InputError, match="names or positions"):
+        dk.pair_match(data[::-1], "z", dk.Precomputed(matrix))
+    named = dk.Precomputed(matrix.set_axis([7, 8, 9]).set_axis([7, 8, 9], axis=1))
+    assert dk.pair_match(data[::-1], "z", named, id="id").total_distance == 1

@@ -110,7 +110,9 @@ def test_controls_crowded_out_under_a_caliper():
 def test_counts_that_cannot_be_met(wards):
     with pytest.raises(dk.InfeasibleError, match=r"n_pairs=4 cannot be met.*at most 3"):
         dk.pair_match(wards, "z", AGE, exact="ward", n_pairs=4)
-    with pytest.raises(dk.InfeasibleError, match=r"n_pairs=3 cannot be met: at most 2"):
+    with pytest.raises(
+        dk.InfeasibleError, match=r"n_pairs=3 cannot be met: the most possible is 2"
+    ):
         dk.pair_match(wards, "z", AGE, calipers=dk.Caliper("age", 1), n_pairs=3)
     with pytest.raises(dk.InfeasibleError, match=r"n_controls=6 cannot be met"):
         dk.full_match(wards, "z", AGE, n_controls=6)
@@ -121,3 +123,18 @@ def test_nothing_allowed_is_an_error_even_when_dropping():
         dk.pair_match(
             pd.DataFrame({"z": [1, 0]}), "z", dk.Precomputed([[np.inf]]), unmatched="drop"
         )
+
+
+@pytest.mark.parametrize("options", [{}, {"n_pairs": 1}, {"unmatched": "drop"}])
+def test_strata_that_separate_the_groups_offer_no_empty_match(wards, options):
+    with pytest.raises(dk.InfeasibleError, match=r"No exact stratum holds both.*levels of name"):
+        dk.pair_match(wards, "z", AGE, exact="name", **options)
+
+
+def test_only_limits_and_remedies_that_apply_are_named(wards):
+    with pytest.raises(dk.InfeasibleError) as error:
+        dk.pair_match(wards, "z", AGE, controls=2, fine_balance="ward")
+    assert "drop" not in str(error.value)
+    with pytest.raises(dk.InfeasibleError) as error:
+        dk.pair_match(wards, "z", AGE, controls=6, unmatched="drop")
+    assert "strata" not in str(error.value)

@@ -12,6 +12,11 @@ _STRATA_SHOWN = 3
 
 def check_counts(request: Request) -> None:
     treated, controls = request.stratum_sizes
+    if not treated @ controls:
+        raise InfeasibleError(
+            "No exact stratum holds both a treated unit and a control. "
+            f"{_too_few_controls(request, treated > 0)}."
+        )
     if request.n_pairs is not None:
         if request.n_pairs > (most := np.minimum(treated, controls).sum()):
             raise InfeasibleError(
@@ -27,7 +32,8 @@ def check_counts(request: Request) -> None:
             limit = f" with max_controls={request.max_controls}" if request.max_controls else ""
             raise InfeasibleError(
                 f"n_controls={request.n_controls:,} cannot be met: of {_totals(request)}, at most "
-                f"{counted(int(most), 'control')} can be used{limit}. Lower n_controls to that."
+                f"{counted(int(most), 'control')} can be used{limit}. Lower n_controls to "
+                f"{int(most):,} or less."
             )
     if not request.drop:
         _check_treated_fit(request)
@@ -39,12 +45,22 @@ def _check_treated_fit(request: Request) -> None:
     places = controls * min(request.max_treated or np.inf, treated.sum())
     if (short := treated * request.min_controls > places).any():
         matched = int(np.minimum(treated, places // request.min_controls).sum())
+        outcome = (
+            f"{'at most' if request.bans else 'the best'} {matched:,} of the {treated.sum():,}"
+        )
         raise InfeasibleError(
             f"Not every treated unit can be matched: {_strata(request, short)}. "
-            f"{_too_few_controls(request, short)}unmatched='drop' matches "
-            f"{'at most' if request.bans else 'the best'} {matched:,} of the {treated.sum():,} "
-            "treated and lists the rest, which changes the estimand."
+            f"{_too_few_controls(request, short)}."
+            + offer_to_drop(request, f"{outcome} treated")
+            * (matched > 0)
         )
+
+
+def offer_to_drop(request: Request, outcome: str) -> str:
+    """A last sentence for an error, unless the other options may rule out dropping."""
+    if request.min_controls > 1 and request.couples_strata:
+        return ""
+    return f" unmatched='drop' matches {outcome} and lists the rest, which changes the estimand."
 
 
 def _check_controls_fit(request: Request) -> None:
@@ -90,14 +106,15 @@ def _too_few_controls(request: Request, short: Booleans) -> str:
     treated, controls = (sizes[short] for sizes in request.stratum_sizes)
     if not controls.all():
         names = listing(column.name for column in request.problem.strata.columns)
-        return f"Merge levels of {names}, or move from exact to near_exact. Otherwise "
+        return f"Merge levels of {names}, or move from exact to near_exact"
+    fits = "would fit the counts" if request.bans else "would fit"
     option = "controls" if request.kind == "pair" else "min_controls"
     limit = f"{option}={request.min_controls} needs {request.min_controls} for each treated unit"
     if (controls >= treated).all():
-        return f"{limit}; {option}={(controls // treated).min()} would fit. Otherwise "
+        return f"{limit}; {option}={(controls // treated).min()} {fits}"
     shared = f"max_treated={(-(-treated // controls)).max()}"
     if request.kind == "pair":
-        return f"{limit}; full_match with {shared} lets them share controls. Otherwise "
+        return f"{limit}; full_match with {shared} lets them share controls"
     if request.min_controls > 1:
-        return f"{limit}; min_controls=1 with {shared} would fit. Otherwise "
-    return f"max_treated={request.max_treated} is too low; {shared} would fit. Otherwise "
+        return f"{limit}; min_controls=1 with {shared} {fits}"
+    return f"max_treated={request.max_treated} is too low; {shared} {fits}"

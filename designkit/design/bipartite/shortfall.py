@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from designkit._arrays import Booleans, Integers
+from designkit.design.bipartite.counting import offer_to_drop
 from designkit.design.bipartite.pieces import Piece
 from designkit.design.bipartite.request import Request
 from designkit.errors import InfeasibleError
@@ -35,7 +36,8 @@ def check_shortfall(
     treated = request.treated
     matched = np.count_nonzero(degrees[treated])
     used = np.count_nonzero(degrees[~treated])
-    under = " and ".join(request.bans) or "the exact strata"
+    strata = ["the exact strata"] * bool(request.problem.strata.columns)
+    under = " and ".join([*strata, *request.bans]) or "the limits on the sets"
     if not matched:
         enough = "an allowed control" if request.min_controls == 1 else "enough allowed controls"
         raise InfeasibleError(
@@ -47,7 +49,7 @@ def check_shortfall(
     ):
         if wanted is not None and most < wanted:
             raise InfeasibleError(
-                f"{name}={wanted:,} cannot be met: at most {most:,} are possible under {under}. "
+                f"{name}={wanted:,} cannot be met: the most possible is {most:,} under {under}. "
                 f"{_widen(request)}Otherwise lower {name} to {most:,} or less."
             )
     if request.drop or request.n_pairs is not None:
@@ -56,15 +58,15 @@ def check_shortfall(
         outcome = "as many as can be"
         if request.min_controls == 1:
             outcome = f"the best {matched:,} of the {treated.sum():,} treated"
+        why = _crowd(request, pieces, short, alone, 0) + _widen(request)
         raise InfeasibleError(
-            f"Not every treated unit can be matched under {under}. "
-            f"{_crowd(request, pieces, short, alone, 0)}{_widen(request)}"
-            f"unmatched='drop' matches {outcome} and lists the rest, which changes the estimand."
+            f"Not every treated unit can be matched under {under}. {why.strip()}"
+            + offer_to_drop(request, outcome)
         )
     if request.uses_every_control and (short := ~treated & (degrees == 0) & ~alone).any():
         raise InfeasibleError(
-            f"A full match uses every control that has an allowed partner, and under {under} "
-            f"max_controls={request.max_controls} leaves no room for {short.sum():,} of them. "
+            f"A full match uses every control that has an allowed partner, and max_controls="
+            f"{request.max_controls} leaves no room for {short.sum():,} of them under {under}. "
             f"{_crowd(request, pieces, short, alone & False, 1)}Raise max_controls, or use the "
             f"best {used:,} controls with n_controls={used} or unmatched='drop'."
         )

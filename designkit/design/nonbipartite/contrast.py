@@ -1,6 +1,7 @@
 """What the two units of a pair must differ on: their cell, or an instrument."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from designkit.design.milestone import Milestone
 from designkit.design.treatment import read_treatment
 from designkit.distances.strata import Strata
 from designkit.errors import InputError
-from designkit.tables.columns import require_present
+from designkit.tables.columns import as_names, require_present
 from designkit.tables.covariates import Category, read_category
 
 
@@ -30,8 +31,8 @@ def as_across(across: Any) -> tuple[Milestone | str, ...]:
     """One milestone or column, or several, as a tuple without repeats."""
     if across is None:
         return ()
-    given = tuple(across) if isinstance(across, list | tuple) else (across,)
-    if not given or not all(isinstance(part, Milestone | str) for part in given):
+    given = as_names(across)
+    if not given or not all(isinstance(part, Milestone | str | Integral) for part in given):
         raise InputError(
             "across takes a column name or a list such as [Milestone('educ', 16), "
             f"Milestone('military', 1)], not {across!r}."

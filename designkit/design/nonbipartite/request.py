@@ -16,8 +16,6 @@ from designkit.solvers.costs import Costs, Rule
 from designkit.tables.frames import as_frame
 from designkit.tables.phrases import counted
 
-_LARGEST_ENTRY = 1e300
-
 
 @dataclass(frozen=True)
 class Request:
@@ -36,13 +34,7 @@ class Request:
     def checked(
         cls, problem: Problem, contrast: Contrast | None, n_pairs: Any, unmatched: Any
     ) -> "Request":
-        drop, matrix = may_drop(unmatched), problem.costs.matrix
-        largest = 0 if matrix is None else matrix.max(where=matrix < np.inf, initial=0)
-        if largest > _LARGEST_ENTRY:
-            raise InputError(
-                f"The precomputed distances go up to {largest:.3g}, and beyond the range 0 to "
-                f"{_LARGEST_ENTRY:g} their sums overflow. Use inf to forbid a pair."
-            )
+        drop = may_drop(unmatched)
         if n_pairs is None:
             return cls(problem, contrast, None, drop)
         return cls(problem, contrast, whole_number(n_pairs, "n_pairs"), False)
