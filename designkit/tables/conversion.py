@@ -56,7 +56,7 @@ def holds_quantities(values: pd.Series) -> bool:
     quantity = np.array([_is_quantity(item) for item in items], dtype=bool)
     words = present & ~quantity
     if not words.any():
-        return not _are_codes([item for item in items if item != ""])
+        return not are_codes([item for item in items if item != ""])
     if quantity.sum() >= _MANY_NUMBERS * words.sum():
         return True
     return bool(counts[quantity].sum() >= counts[words].sum())
@@ -121,8 +121,13 @@ def _is_quantity(item: Any) -> bool:
     return _number(item) is not None
 
 
-def _are_codes(items: list[Any]) -> bool:
-    """Digits with leading zeros, such as postal codes, name things and measure nothing."""
-    return all(isinstance(item, str) and item.isdigit() for item in items) and any(
-        re.fullmatch(shapes.LEADING_ZERO, item) for item in items
-    )
+def are_codes(items: list[Any]) -> bool:
+    """Whether distinct values are digits padded with zeros, as postal codes are.
+
+    A stray "07" among ages is not, since more of the other values would then be padded too.
+    """
+    if not all(isinstance(item, str) and item.isdigit() for item in items):
+        return False
+    padded = [len(item) for item in items if re.fullmatch(shapes.LEADING_ZERO, item)]
+    width = min(padded, default=0)
+    return len(padded) >= max(1, sum(len(item) < width for item in items))

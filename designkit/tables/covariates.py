@@ -8,11 +8,13 @@ import pandas as pd
 
 from designkit._arrays import Booleans, Floats, Integers
 from designkit.tables.columns import column, numeric_column
-from designkit.tables.conversion import holds_quantities
+from designkit.tables.conversion import are_codes, holds_quantities
 from designkit.tables.levels import find_levels
 from designkit.tables.limits import check_levels
 from designkit.tables.notices import notice
 from designkit.tables.phrases import listing
+
+_STOPS = (".", ",", ";")
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ def read_category(frame: pd.DataFrame, name: str, role: str = "column") -> Categ
     Spellings that differ only in letter case or spacing are one level, unless the column is
     already categorical.
     """
-    found = find_levels(column(frame, name, role))
+    values = column(frame, name, role)
+    found = find_levels(values)
     if found.merged:
         groups = listing((" = ".join(map(repr, group)) for group in found.merged), 3)
         notice(
@@ -54,14 +57,32 @@ def read_category(frame: pd.DataFrame, name: str, role: str = "column") -> Categ
             f"level: {groups}. To keep them apart, make the column categorical, or read the file "
             "with categories= (--categories)."
         )
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        _question_punctuation(found.labels, f"{role} {name!r}")
     return Category(name, found.codes, found.labels)
+
+
+def _question_punctuation(levels: tuple[str, ...], subject: str) -> None:
+    known = set(levels)
+    slips = [level for level in levels if level.endswith(_STOPS) and level[:-1] in known]
+    if slips:
+        pairs = listing((f"{level[:-1]!r} and {level!r}" for level in slips), 3)
+        notice(f"In the {subject}, {pairs} are different levels. If that is a slip, correct it.")
 
 
 def read_covariate(frame: pd.DataFrame, name: str, role: str = "covariate") -> Numeric | Category:
     """Numbers and dates are numeric, text is a category; a stray word among numbers is refused."""
-    if holds_quantities(column(frame, name, role)):
+    values = column(frame, name, role)
+    if holds_quantities(values):
         return Numeric(name, numeric_column(frame, name, role, allow_missing=True))
-    return read_category(frame, name, role)
+    category = read_category(frame, name, role)
+    if not isinstance(values.dtype, pd.CategoricalDtype) and are_codes(list(category.levels)):
+        notice(
+            f"The {role} {name!r} has leading zeros ({category.levels[0]!r}), so it counts as a "
+            f"category of {len(category.levels):,} codes. If it is a quantity, remove the zeros; "
+            "if not, categories= (--categories) confirms it."
+        )
+    return category
 
 
 def covariate_matrix(

@@ -22,6 +22,11 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def rounded_down(gamma: float) -> float:
+    """A sensitivity value that is rounded up would claim more than was shown."""
+    return float(np.floor(gamma * 100 + 1e-9) / 100)
+
+
 def name_rows(frame: pd.DataFrame, where: Any) -> str:
     """Name rows, given as a mask or as positions, so that the user can find them."""
     positions = np.flatnonzero(where) if np.asarray(where).dtype == bool else np.asarray(where)

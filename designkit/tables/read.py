@@ -54,6 +54,7 @@ def read_table(
     Parameters
     ----------
     path : str or path
+        The file.
     sheet : str or int, optional
         A workbook's sheet, by name or counted from 1.
     header : int, optional
@@ -62,8 +63,8 @@ def read_table(
         For instance ``"cp1250"``.
     delimiter : str, optional
         One character, ``"tab"`` or ``"space"``.
-    decimal : {".", ","}, optional
-        The decimal mark. The other one then separates thousands.
+    decimal : str, optional
+        The decimal mark, ``"."`` or ``","``. The other one then separates thousands.
     day_first : bool, optional
         Whether 01/02/2024 is the first of February.
     missing : list or dict, optional

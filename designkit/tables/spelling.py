@@ -12,6 +12,9 @@ INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 SPACES = " \t\r\n\v\f\u00a0\u2002\u2003\u2007\u2009\u202f\u3000" + INVISIBLE
 _WITHOUT_INVISIBLE = str.maketrans("", "", INVISIBLE)
 
+# East Asian keyboards also type the ASCII characters at full width.
+_HALF_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+
 _SPREADSHEET_ERRORS = ("#n/a", "#na", "#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?")
 MISSING = frozenset(
     ("", "na", "n/a", "n.a.", "nan", "null", "<na>", "\\n", ".", "?", *_SPREADSHEET_ERRORS)
@@ -43,7 +46,8 @@ def spell(value: Any) -> str:
 
 def fold(value: Any) -> str:
     """The key under which spellings that differ only in letter case or spacing agree."""
-    return spell(value).casefold()
+    text = spell(value).casefold()
+    return text if text.isascii() else text.translate(_HALF_WIDTH)
 
 
 def is_number(value: Any) -> bool:

@@ -73,6 +73,7 @@ def test_a_number_column_never_turns_into_a_category(values):
         read_covariate(one(values), "x")
 
 
+@pytest.mark.filterwarnings("ignore:.*has leading zeros")
 @pytest.mark.parametrize("values", [["01234", "90210"], ["a", "b", 3], ["0-9", "10-19", "20+"]])
 def test_codes_and_words_are_categories(values):
     assert isinstance(read_covariate(one(values), "x"), Category)
@@ -169,3 +170,11 @@ def test_frame_is_a_private_copy():
 def test_other_objects_are_refused(data):
     with pytest.raises(dk.InputError, match="must be a pandas, Polars or Arrow table"):
         as_frame(data)
+
+
+@pytest.mark.parametrize("sites", [["a", None], [1.0, np.nan], pd.Categorical(["a", None])])
+def test_missing_is_a_level_of_its_own_in_an_exact_match(sites):
+    site = pd.Series(sites).iloc[[0, 1, 0, 1]].reset_index(drop=True)
+    data = pd.DataFrame({"z": [1, 1, 0, 0], "age": [20, 60, 59, 21], "site": site})
+    design = dk.pair_match(data, "z", dk.Euclidean("age"), exact="site")
+    assert (design.sets.tolist(), design.total_distance) == ([1, 2, 1, 2], 78)

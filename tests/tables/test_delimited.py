@@ -59,6 +59,7 @@ SAME = {
     "title": "Wages in 1978\n\n" + CLEAN,
     "padded title": "Wages,,,\nExported:,2024-01-31,,\n,,,\n" + CLEAN,
     "title with commas": "Wages, by town, in 1978\n" + CLEAN,
+    "comment with commas": "# Wages, by town, by age, in 1978\n# Draft\n" + CLEAN,
     "group names": "Who,,What,\n" + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n"),
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
@@ -82,6 +83,7 @@ def test_same_table(read, content):
     [
         (CLEAN.encode("cp1252"), "read as cp1252, which gives 'Zürich'"),
         (CLEAN + "Total,,1232.25,104\n", r"from row 5 \('Total'\)"),
+        (CLEAN + "Count,,2,3\nMean,,616,35\nStd. dev.,,874,9\n", r"3 rows .* 5 \('Count'\)"),
         (CLEAN + "\nSource: a survey\nAll in dollars\n", "2 rows of notes"),
         (CLEAN.replace("age\n", "age\n,,USD,years\n"), "row 2 .* gives units"),
         (CLEAN.replace("130", "id,town,wage,age\n130"), "row 4 .* repeats the column names"),
@@ -124,6 +126,40 @@ def test_decimal_mark_is_settled_by_another_column_or_the_option(read):
     assert read('a,b\n"1,234",x\n', decimal=",")["a"].tolist() == [1.234]
     with pytest.warns(dk.DesignkitWarning, match="decimal="):
         assert read("a\tb\n1.234\tx\n")["a"].tolist() == [1.234]
+
+
+def test_codes_with_commas_do_not_multiply_another_column_by_a_thousand_in_silence(read):
+    content = 'choices,ratio\n"1,2",1.234\n"2,3",2.500\n'
+    with pytest.raises(dk.InputError, match=r"'1.234' means 1234 only if.*'choices'.*decimal="):
+        read(content)
+    assert read(content, decimal=".").iloc[0].tolist() == ["1,2", 1.234]
+    for content in ("choices\tratio\n1,2\t1.234\n", "version;ratio\n1.2;1,234\n"):
+        with pytest.warns(dk.DesignkitWarning, match="means 1234 only if"):
+            read(content)
+
+
+def test_a_row_that_displaces_a_likely_header_is_announced(read):
+    content = "id,,income\np1,unknown,refused\np2,3,4\np3,5,6\np4,5,6\n"
+    with pytest.warns(dk.DesignkitWarning, match="Took row 2 .* not row 1"):
+        read(content)
+    assert len(read(content, header=1)) == 4
+
+
+def test_zeros_before_a_quantity_never_make_a_category_in_silence(read):
+    ages = [str(age) for age in range(5, 40)]
+    stray = read("age\n07\n" + "\n".join(ages))
+    assert read_covariate(stray, "age").values[:2].tolist() == [7, 5]
+    padded = "age\n" + "\n".join(age.zfill(2) for age in ages)
+    with pytest.warns(dk.DesignkitWarning, match="category of 35 codes"):
+        read_covariate(read(padded), "age")
+    assert len(read_covariate(read(padded, categories="age"), "age").levels) == 35
+
+
+def test_slips_in_a_level_are_merged_or_announced(read):
+    with pytest.warns(dk.DesignkitWarning, match="count as one level"):
+        assert read_covariate(read("sex\nmale\nmale\n\uff4dale\n"), "sex").levels == ("male",)
+    with pytest.warns(dk.DesignkitWarning, match=r"'male' and 'male\.' are different"):
+        read_covariate(read("sex\nmale\nmale.\nmale\n"), "sex")
 
 
 @pytest.mark.parametrize("encoding", ["cp1251", "cp932"])
@@ -229,6 +265,7 @@ def test_both_parsers_agree(read, monkeypatch):
     monkeypatch.setattr(delimited, "_LARGE_TEXT", 0)
     monkeypatch.setattr(delimited, "_split_any", None)
     pd.testing.assert_frame_equal(read(content), EXPECTED)
+    assert read('"a,b",c\n"x ""y""\nz",1').to_dict("list") == {"a,b": ['x "y"\nz'], "c": [1]}
 
 
 @pytest.mark.parametrize(

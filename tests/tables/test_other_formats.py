@@ -1,7 +1,10 @@
 """Workbooks, Stata, SPSS, SAS and Parquet."""
 
+import gzip
 from datetime import date
 from decimal import Decimal
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -140,6 +143,23 @@ def test_spss_missing_ranges_and_partial_labels(tmp_path):
     for code in (99, "not asked"):
         table = dk.read_table(path, missing={"age": [code]})
         np.testing.assert_equal(table.to_numpy(), [[5, 30], [np.nan, 41], [7, np.nan]])
+
+
+def test_sas_data_set(tmp_path, monkeypatch):
+    """The file was written by R's haven::write_sas. Only SAS writes a catalog, so that is faked."""
+    path = tmp_path / "people.sas7bdat"
+    path.write_bytes(gzip.decompress(Path(__file__).with_name(f"{path.name}.gz").read_bytes()))
+    table = dk.read_table(path)
+    assert table["id"].tolist() == ["007", "012", "130"]
+    assert table["sex"].tolist() == [2, 1, 2]
+    np.testing.assert_equal(table["wage"].to_numpy(), [1.25, np.nan, np.nan])  # .A, then .
+    assert numeric_column(table, "day").tolist() == [19753, 19754, 19755]
+
+    (tmp_path / "formats.sas7bcat").touch()
+    catalog = SimpleNamespace(value_labels={"SEXF": {1.0: "male", 2.0: "female"}})
+    monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda path: (None, catalog))
+    assert dk.read_table(path)["sex"].tolist() == ["female", "male", "female"]
+    assert dk.read_table(path, labels=False)["sex"].tolist() == [2, 1, 2]
 
 
 def test_two_codes_with_one_label_stay_apart(tmp_path):

@@ -5,6 +5,7 @@ import io
 import warnings
 from contextlib import suppress
 from datetime import date
+from unittest import mock
 
 import pandas as pd
 import pyreadstat
@@ -13,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import designkit as dk
+from designkit.tables.formats import delimited
 from designkit.tables.write import write_table
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=120)
@@ -23,6 +25,9 @@ WORDS = st.builds(
     lambda first, rest: (first + rest).strip(),
     st.sampled_from(["k", "Z", "é", "=k", "'@k"]),
     st.text("ab é,;|\t\"'\n01.-", max_size=6),
+)
+FIELDS = st.text('a ",\r\n', max_size=3).flatmap(
+    lambda text: st.sampled_from(['"{}"'.format(text.replace('"', '""')), text, f' "{text}"'])
 )
 VALUES = {
     "whole": st.integers(-(10**9), 10**9),
@@ -128,6 +133,23 @@ def test_any_bytes_give_a_table_or_a_refusal_with_a_cause(folder, content):
         assert len(dk.read_table(folder / "any.txt"))
     except dk.InputError as error:
         assert "cannot be read as a text file" not in str(error)
+
+
+@settings(seeded, max_examples=100)
+@given(st.lists(st.lists(FIELDS, min_size=2, max_size=2), min_size=1, max_size=4))
+def test_the_parser_for_large_files_splits_as_the_other_does(rows):
+    text = "\n".join(",".join(row) for row in rows)
+
+    def cells():
+        try:
+            grid = delimited.read_delimited(text, ",", spaces_may_delimit=False)
+        except dk.InputError as error:
+            return str(error)
+        return [row for k in range(len(grid.fields)) if any(row := grid.row(k))]
+
+    expected = cells()
+    with mock.patch.object(delimited, "_LARGE_TEXT", 0):
+        assert cells() == expected
 
 
 @settings(seeded, max_examples=60)

@@ -72,6 +72,8 @@ def _draft(name: str, cells: Cells, rule: ColumnRule, day_first: bool | None) ->
     text = without(cells.text, is_blank(cells.text, rule))
     if rule.as_text:
         return text_series(text)
+    if (counts := numbers.read_counts(text)) is not None:
+        return pd.Series(counts, copy=True)
     is_plain = numbers.are_plain(text)
     values = text if is_plain else without(text, spelled_as(text, MISSING_NUMBERS))
     is_plain = is_plain or numbers.are_plain(values)
@@ -95,7 +97,7 @@ def _labels(text: pa.Array) -> pd.Series:
     text = without(text, spelled_as(text, (*MISSING, *dashes)))
     if text.null_count == len(text):
         return pd.Series(np.full(len(text), np.nan))
-    if spelled_as(text, ("true", "false")).all():
+    if all_match(text, "(?i:true|false)") and not text.null_count:
         return pd.Series(spelled_as(text, ("true",)))
     return text_series(text)
 

@@ -16,7 +16,7 @@ import pyarrow.csv
 from designkit._arrays import Integers
 from designkit._progress import progress
 from designkit.errors import InputError
-from designkit.tables.formats.grid import Cells, Grid
+from designkit.tables.formats.grid import Cells, Grid, bytes_besides
 from designkit.tables.limits import MAX_COLUMNS, check_shape
 from designkit.tables.spelling import SPACES
 
@@ -26,6 +26,7 @@ _SAMPLE_CHARACTERS, _SAMPLE_ROWS = 2**20, 200
 _BATCH_CELLS = 500_000
 _LARGE_TEXT = 2**20
 _MAX_FIELD = 2**24
+_ORDINARY = bytes(code for code in range(33, 127) if code not in b"='")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?=\r|\n)', re.IGNORECASE)
 _MARKUP = re.compile(r'\s*(<\?xml|<!doctype|<html|<table|%PDF|\{\\rtf|\[?\s*\{\s*")', re.IGNORECASE)
 
@@ -75,23 +76,37 @@ def _agreeing_rows(sample: str, delimiter: str) -> int:
 
 
 def _split_plain(text: str, delimiter: str) -> tuple[list[Any], Integers] | None:
-    """Arrow's fast parser, for a large rectangle without quotes, where it cannot differ."""
-    if len(text) < _LARGE_TEXT or '"' in text or delimiter not in _DELIMITERS:
+    """Arrow's fast parser, for a large rectangle with orderly quotes, where it cannot differ."""
+    if len(text) < _LARGE_TEXT or delimiter not in _DELIMITERS:
         return None
-    first_line = re.match(r"[^\r\n]*", text)
-    width = first_line[0].count(delimiter) + 1 if first_line else 1
-    check_shape(text.count("\n"), width)
+    raw, is_quoted = text.encode(), '"' in text
+    if is_quoted and not _quotes_are_orderly(raw, delimiter):
+        return None
+    width = len(next(_records(text[:_SAMPLE_CHARACTERS], delimiter, strict=False)) or [""])
+    check_shape(raw.count(b"\n"), width)
     names = [str(position) for position in range(width)]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(text.encode()),
+            pa.BufferReader(raw),
             pyarrow.csv.ReadOptions(column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=is_quoted
+            ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )
     except pa.ArrowInvalid:
         return None
     return table.columns, np.full(len(table), width)
+
+
+def _quotes_are_orderly(raw: bytes, delimiter: str) -> bool:
+    """Whether every quote opens a field, closes one or is doubled. Arrow would pass any other."""
+    codes = np.frombuffer(raw, dtype=np.uint8)
+    quotes = np.flatnonzero(codes == ord('"'))
+    # At either end of the text, clipping gives the quote itself, which is allowed.
+    outside = [codes.take(quotes[::2] - 1, mode="clip"), codes.take(quotes[1::2] + 1, mode="clip")]
+    allowed = f'{delimiter}"\r\n'.encode()
+    return len(quotes) % 2 == 0 and not np.concatenate(outside).tobytes().translate(None, allowed)
 
 
 def _split_any(text: str, delimiter: str) -> tuple[list[Any], Integers]:
@@ -148,9 +163,13 @@ def _blanks(count: int) -> pa.Array:
 
 def _clean(cells: pa.ChunkedArray) -> pa.Array:
     """Trim, and take off what keeps a cell as text in a spreadsheet: '=1+1 and ="007"."""
-    text = pc.utf8_trim(cells.combine_chunks(), SPACES)
-    if pc.any(pc.starts_with(text, '="')).as_py():
+    text = cells.combine_chunks()
+    unusual = bytes_besides(text, _ORDINARY)
+    if not unusual:
+        return text
+    text = pc.utf8_trim(text, SPACES)
+    if b"=" in unusual:
         text = pc.replace_substring_regex(text, r'^="([0-9]*)"$', r"\1")
-    if pc.any(pc.starts_with(text, "'")).as_py():
+    if b"'" in unusual:
         text = pc.replace_substring_regex(text, r"(?s)^'('*\s*[-=+@].|0[0-9]+$)", r"\1")
     return text

@@ -17,6 +17,10 @@ class Cells:
     stored: Booleans
 
     def take(self, rows: Integers) -> "Cells":
+        """The cells in these rows, which ascend. A run with no gap needs no copy."""
+        if rows[-1] - rows[0] + 1 == len(rows):
+            run = slice(int(rows[0]), int(rows[-1]) + 1)
+            return Cells(self.text[run], self.stored[run])
         return Cells(self.text.take(rows), self.stored[rows])
 
 
@@ -52,3 +56,12 @@ def all_match(text: pa.Array, pattern: str) -> bool:
 def without(text: pa.Array, where: Booleans) -> pa.Array:
     """The cells, with null in place of those marked."""
     return pc.if_else(where, pa.scalar(None, text.type), text) if where.any() else text
+
+
+def bytes_besides(text: pa.Array, usual: bytes) -> bytes:
+    """The bytes of large strings that are not `usual`: a far quicker screen than a pattern."""
+    if not len(text):
+        return b""
+    _, offsets, storage = text.buffers()
+    start, end = np.frombuffer(offsets, np.int64)[[text.offset, text.offset + len(text)]]
+    return bytes(storage[start:end]).translate(None, usual) if end > start else b""

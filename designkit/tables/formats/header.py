@@ -3,6 +3,7 @@
 import re
 
 from designkit.errors import InputError
+from designkit.tables.notices import notice
 from designkit.tables.phrases import listing
 from designkit.tables.shapes import is_quantity
 from designkit.tables.spelling import MISSING_NUMBERS
@@ -30,8 +31,18 @@ def find_header(rows: list[list[str]], numbers: list[int]) -> int:
             "Add a row of names above it, give the row that has them with header= (--header), "
             "or, if the columns are split wrongly, set delimiter= (--delimiter)."
         )
+    # A comment can hold as many commas as the header. It serves only if nothing else does.
+    candidates = [k for k in candidates if not rows[k][0].startswith("# ")] or candidates
     first = min(used)
-    return min(candidates, key=lambda position: len((_filled(rows[position]) ^ used) - {first}))
+    best = min(candidates, key=lambda position: len((_filled(rows[position]) ^ used) - {first}))
+    # A title with commas stops short of the last column. A row that reaches it may be the header.
+    if best != candidates[0] and rows[candidates[0]][max(used)]:
+        shown = listing((repr(cell) for cell in rows[best] if cell), 4)
+        notice(
+            f"Took row {numbers[best]} ({shown}) for the column names, and not row "
+            f"{numbers[candidates[0]]}, which has gaps. header= (--header) chooses another."
+        )
+    return best
 
 
 def holds_units(row: list[str], below: list[list[str]]) -> bool:

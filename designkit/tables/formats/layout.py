@@ -19,6 +19,11 @@ from designkit.tables.spelling import MISSING_NUMBERS, tidy
 _SAMPLE_ROWS, _SAMPLE_CELLS = 100, 200_000
 _MAX_NOTES = 20
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
+# These could be names or levels, so they count only in a block that also has a total or a mean.
+_SUMMARY = re.compile(
+    r"(median|min(imum)?|max(imum)?|count|n|variance|s\.?d|std|st\w*[. ]*dev\w*)[.:]?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -116,10 +121,10 @@ def _without_footer(grid: Grid, rows: Integers, counts: Integers, width: int) ->
         end -= 1
     while end < len(rows) and not _starts_notes(grid, rows, end):
         end += 1
-    if end > 1 and width > 1 and _is_total(grid, rows[:end]):
-        end -= 1
+    if width > 1:
+        end = _start_of_totals(grid, rows[:end])
     if end < len(rows):
-        shown = next(cell for cell in grid.row(int(rows[end])) if cell)
+        shown = _first_cell(grid, rows[end])[1]
         notice(
             f"Left out {counted(len(rows) - end, 'row')} of notes or totals below the table, "
             f"from row {rows[end] + 1} ({shown[:60]!r})."
@@ -130,7 +135,7 @@ def _without_footer(grid: Grid, rows: Integers, counts: Integers, width: int) ->
 def _starts_notes(grid: Grid, rows: Integers, position: int) -> bool:
     """A lone cell is a note if it is wordier than its column, and set apart or punctuated."""
     row = int(rows[position])
-    column, text = next((k, cell) for k, cell in enumerate(grid.row(row)) if cell)
+    column, text = _first_cell(grid, row)
     if column > 1 or text.lower() in MISSING_NUMBERS or is_quantity(text):
         return False
     above = grid.columns[column].text.take(rows[:position])
@@ -140,15 +145,26 @@ def _starts_notes(grid: Grid, rows: Integers, position: int) -> bool:
     return text.count(" ") > spaces and bool(set_apart or punctuated)
 
 
-def _is_total(grid: Grid, rows: Integers) -> bool:
-    column, text = next((k, cell) for k, cell in enumerate(grid.row(int(rows[-1]))) if cell)
-    if not _TOTAL.fullmatch(text):
-        return False
-    above = grid.columns[column].text.take(rows[:-1])
+def _start_of_totals(grid: Grid, rows: Integers) -> int:
+    """Where a last block of rows such as Total, Mean and SD begins; else the number of rows."""
+    start, column, has_total = len(rows), 0, False
+    while start > max(1, len(rows) - _MAX_NOTES):
+        place, text = _first_cell(grid, rows[start - 1])
+        if not (_TOTAL.fullmatch(text) or _SUMMARY.fullmatch(text)):
+            break
+        start, column, has_total = start - 1, place, has_total or bool(_TOTAL.fullmatch(text))
+    if not has_total:
+        return len(rows)
+    above = grid.columns[column].text.take(rows[:start])
     if matches(above, f"(?i:{_TOTAL.pattern})").any():
-        return False
+        return len(rows)
     # In a column of levels, such as partial or total, the word is one more level.
-    return len(above.unique()) == len(above) or matches(above, f"{NUMBER_LIKE}|").mean() > 0.5
+    is_labels = len(above.unique()) == len(above) or matches(above, f"{NUMBER_LIKE}|").mean() > 0.5
+    return start if is_labels else len(rows)
+
+
+def _first_cell(grid: Grid, row: int) -> tuple[int, str]:
+    return next((column, cell) for column, cell in enumerate(grid.row(int(row))) if cell)
 
 
 def _has_row_names(grid: Grid, top: int, rows: Integers, last_filled: Booleans) -> bool:

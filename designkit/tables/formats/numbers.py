@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from designkit._arrays import Booleans
 from designkit.errors import InputError
-from designkit.tables.formats.grid import all_match, mask, matches, without
+from designkit.tables.formats.grid import all_match, bytes_besides, mask, matches, without
 from designkit.tables.notices import notice
 from designkit.tables.shapes import CURRENCY, GROUPING, NUMBER_LIKE
 
@@ -18,8 +18,8 @@ _EXPONENT = "(?:[eE][-+]?[0-9]+)?"
 _PLAIN = f"-?(?:(?:[0-9]+[.]?[0-9]*|[.][0-9]+){_EXPONENT}|{_INFINITY})"
 _EITHER_WAY = "-?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _GAP = "[ \u00a0\u202f]*"
-# A float holds 15 digits exactly.
-_LONG_INTEGER = "-?[0-9]{16,}"
+_EXACT_DIGITS = 15  # in a float
+_LONG_INTEGER = f"-?[0-9]{{{_EXACT_DIGITS + 1},}}"
 
 
 def _pattern(mark: str) -> str:
@@ -69,6 +69,17 @@ def are_plain(text: pa.Array) -> bool:
     return all_match(text, _PLAIN)
 
 
+def read_counts(text: pa.Array) -> np.ndarray | None:
+    """A column of bare digits as numbers; None for any other, and for one that may be labels."""
+    if text.null_count == len(text) or bytes_besides(text, b"0123456789"):
+        return None
+    lengths = pc.binary_length(text)
+    is_padded = mask(pc.starts_with(text, "0")) & mask(pc.greater(lengths, 1))
+    if is_padded.any() or pc.max(lengths).as_py() > _EXACT_DIGITS:
+        return None
+    return pc.cast(text, pa.int64()).to_numpy(zero_copy_only=False)
+
+
 def read_numerals(name: str, text: pa.Array, written: Booleans, *, is_plain: bool) -> Numerals:
     """Find how the `written` cells of a column spell their numbers."""
     percent = False
@@ -104,7 +115,10 @@ def file_decimal_mark(columns: list[Numerals], delimiter: str | None) -> str:
     """The mark for the columns that fit both, from the columns that fit only one."""
     evidence = {column.marks: column.name for column in columns if len(column.marks) == 1}
     if len(evidence) == 1:
-        return next(iter(evidence))
+        ((mark, source),) = evidence.items()
+        if mark != ("," if delimiter == ";" else "."):
+            _question_thousands(columns, mark, source, delimiter)
+        return mark
     doubts = [(column.name, value) for column in columns if (value := column.unsettled)]
     for name, value in sorted(doubts, key=lambda doubt: "," not in doubt[1]):
         readings = f"{value.replace(',', '.')} or {value.replace(',', '').replace('.', '')}"
@@ -123,6 +137,28 @@ def file_decimal_mark(columns: list[Numerals], delimiter: str | None) -> str:
             "with decimal points. If one of them is not numbers, name it in text= (--text)."
         )
     return "."
+
+
+def _question_thousands(
+    columns: list[Numerals], mark: str, source: str, delimiter: str | None
+) -> None:
+    """A mark that is unusual for the delimiter may come from codes, such as the choices "1,3"."""
+    for column in columns:
+        if len(column.marks) < 2:
+            continue
+        grouped = matches(column.text, _EITHER_WAY) & column.written
+        grouped &= mask(pc.match_substring(column.text, _OTHER[mark]))
+        if not grouped.any():
+            continue
+        value = column.text[int(grouped.argmax())].as_py()
+        reading = (
+            f"In the column {column.name!r}, {value!r} means {value.replace(_OTHER[mark], '')} "
+            f"only if {mark!r} is a decimal mark in the column {source!r}"
+        )
+        if mark == delimiter:
+            raise InputError(f"{reading}. Give the decimal mark with decimal= (--decimal).")
+        notice(f"{reading}. It was read so; decimal= (--decimal) settles it.")
+        return
 
 
 def to_numbers(plain: pa.Array, percent: bool) -> np.ndarray | None:

@@ -52,6 +52,8 @@ def read_statistical(path: Path, kind: str, options: ReadOptions) -> pd.DataFram
     if catalog := _catalog(path, kind, options.labels):
         formats = pyreadstat.read_sas7bcat(str(catalog), **extra)[1].value_labels
         used = about.variable_to_label or about.original_variable_types
+        # A column may give its format with a width, as in SEXF8.; the catalog has only the name.
+        used = {name: (form or "").upper().rstrip("0123456789.") for name, form in used.items()}
         labels = {name: formats[form] for name, form in used.items() if form in formats}
     return _finish(frame, labels, options)
 
