@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from designkit.tables.columns import column
-from designkit.tables.conversion import to_numbers
+from designkit.tables.conversion import holds_quantities, to_numbers
+from designkit.tables.levels import merge_spellings
 
 
 def file_hash(path: Path) -> str:
@@ -29,4 +30,13 @@ def _content(values: pd.Series) -> bytes:
         known = np.where(np.isnan(numbers), 0.0, numbers) + 0.0
         return known.astype("<f8").tobytes() + np.isnan(numbers).tobytes()
     codes, levels = pd.factorize(values)
-    return json.dumps([str(level) for level in levels]).encode() + codes.astype("<i8").tobytes()
+    content = json.dumps([str(level) for level in levels]).encode() + codes.astype("<i8").tobytes()
+    return content + b"as written" * _differs_from_its_text(values)
+
+
+def _differs_from_its_text(values: pd.Series) -> bool:
+    """A categorical column keeps apart what text would merge, or would read as numbers."""
+    if not isinstance(values.dtype, pd.CategoricalDtype) or values.cat.categories.dtype.kind != "O":
+        return False
+    text = values.astype(object)
+    return bool(merge_spellings(text).merged) or holds_quantities(text)

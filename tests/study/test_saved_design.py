@@ -129,3 +129,12 @@ def test_keys_of_version_1_keep_their_defaults():
         return all(map(holds, now, then)) if isinstance(then, list) and then else now == then
 
     assert holds(load_study(VERSION_1 / "every_section.toml").options(), stored)
+
+
+def test_levels_kept_apart_are_not_mistaken_for_the_merged_ones():
+    def hashed(values, dtype):
+        return column_hashes(pd.DataFrame({"x": pd.Series(values, dtype=dtype)}), ["x"])
+
+    assert hashed(["Aa", "aa"], "category") != hashed(["Aa", "aa"], object)
+    assert hashed(["1.10", "2"], "category") != hashed(["1.10", "2"], object)
+    assert hashed(["Aa", "bb"], "category") == hashed(["Aa", "bb"], object)
