@@ -6,6 +6,7 @@ from designkit.cli import sections
 from designkit.cli.cluster import cluster_executor
 from designkit.cli.flags import Matching, Reading
 from designkit.cli.reports import check_report, write_report
+from designkit.cli.summaries import imbalance_caution
 from designkit.cli.terminal import say
 from designkit.errors import InputError
 from designkit.study.designs import build_design, matched_table
@@ -47,4 +48,5 @@ def run_match(
         if old != new
     ]
     verified = "Verified on every allowed pair." if section.verify else None
-    say(design, verified, balance, *renamed, f"Wrote {out}" + (f" and {report}" if report else ""))
+    wrote = f"Wrote {out}" + (f" and {report}" if report else "")
+    say(design, verified, balance, imbalance_caution(balance), *renamed, wrote)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from designkit.cli.cluster import cluster_executor
-from designkit.cli.summaries import describe_analysis, describe_slopes
+from designkit.cli.summaries import describe_analysis, describe_slopes, imbalance_caution
 from designkit.cli.terminal import say
 from designkit.study import outputs
 from designkit.study.inputs import input_paths
@@ -30,7 +30,8 @@ def run_study(
 
 
 def _paragraphs(results: StudyResults) -> list[Any]:
-    paragraphs: list[Any] = [results.design, results.balance, results.comparison]
+    paragraphs: list[Any] = [results.design, results.balance]
+    paragraphs += [imbalance_caution(results.balance), results.comparison]
     for key, findings in results.findings.items():
         for finding in findings:
             if key == "analysis":

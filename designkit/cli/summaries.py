@@ -1,11 +1,28 @@
-"""An analysis on the terminal, under the options that were asked for."""
+"""Results on the terminal, under the options that were asked for."""
 
 import math
 from typing import Any
 
-from designkit.design.balance_text import number, probability
+import numpy as np
+
+from designkit.design.balance import NOTABLE_STD_DIFF, Balance
+from designkit.design.balance_text import fixed, number, probability
 from designkit.study.findings import Finding
-from designkit.tables.phrases import counted
+from designkit.tables.phrases import counted, listing, rounded_down
+
+
+def imbalance_caution(balance: Balance | None) -> str | None:
+    """An optimal match can be badly balanced, and a long table hides that."""
+    if balance is None or balance.form != "groups" or not balance._was_matched:
+        return None
+    gaps = balance._std_diffs("after").abs().sort_values(ascending=False)
+    notable = [f"{name} ({fixed(gap)})" for name, gap in gaps.items() if gap > NOTABLE_STD_DIFF]
+    if not notable:
+        return None
+    return (
+        f"Caution: the groups still differ by more than {NOTABLE_STD_DIFF} standard deviations in "
+        f"{listing(notable, 4)}.\nA propensity score, as a caliper or as the distance, often helps."
+    )
 
 
 def describe_analysis(finding: Finding) -> list[Any]:
@@ -16,15 +33,17 @@ def describe_analysis(finding: Finding) -> list[Any]:
     adjusted = f", adjusted for {', '.join(record['adjust'])}" if record["adjust"] else ""
     lines = [
         f"{record['effect'][0].upper()}{record['effect'][1:]}{adjusted}",
-        f"{counted(record['n_units'], 'unit')} in {counted(record['n_sets'], 'set')}",
+        f"{counted(record['n_units'], 'unit')} in {_sets(finding)}",
         f"{estimate['estimator']}: {_span(estimate['low'], estimate['high'])}",
         f"{100 * interval['level']:g}% confidence set: {pieces or 'empty'}",
+        *_as_ratio(record),
         f"Mean difference, unadjusted: {_shown(record['mean_difference'])}",
         f"Test of {test['null']:g} ({record['statistic']}, {test['alternative']}, "
         f"{test['method']}): p-value {probability(test['pvalue'])}",
         _sensitivity_value(record["sensitivity_value"], 1 - interval["level"]),
         *filter(None, [finding.result.strength and str(finding.result.strength)]),
-        *dict.fromkeys(record["notes"]),
+        # The mean difference has its own line.
+        *dict.fromkeys(note for note in record["notes"] if "mean difference" not in note),
     ]
     return ["\n  ".join(lines), _sensitivity_table(finding), *finding.extras.values()]
 
@@ -39,10 +58,26 @@ def describe_slopes(finding: Finding) -> str:
     return "\n  ".join([*lines, *record["notes"]])
 
 
+def _sets(finding: Finding) -> str:
+    if finding.result.design.kind == "groups":
+        return "two unmatched groups"
+    return counted(finding.record["n_sets"], "set")
+
+
+def _as_ratio(record: dict[str, Any]) -> list[str]:
+    if record["scale"] == "difference":
+        return []
+    estimate = np.exp([record["estimate"]["low"], record["estimate"]["high"]])
+    pieces = " and ".join(_span(*np.exp(each)) for each in record["confidence_set"]["intervals"])
+    name = record["scale"].removeprefix("log ").capitalize()
+    return [f"{name}: {_span(*estimate)} ({pieces or 'empty'})"]
+
+
 def _sensitivity_value(gamma: float, alpha: float) -> str:
     if gamma <= 1:
         return f"Not significant at {alpha:.3g}, even with no hidden bias"
-    return f"Sensitivity value: significant at {alpha:.3g} up to a hidden bias of Γ = {gamma:.3g}"
+    shown = fixed(rounded_down(gamma))
+    return f"Sensitivity value: significant at {alpha:.3g} up to a hidden bias of Γ = {shown}"
 
 
 def _sensitivity_table(finding: Finding) -> str:

@@ -17,7 +17,7 @@ from designkit.report.blocks import Block, Facts, Figure, Paragraph, Section, Su
 from designkit.report.findings import Findings, Sensitivity
 from designkit.report.methods_section import statistic_words
 from designkit.report.outcome_plots import plot_differences, plot_milestone_differences
-from designkit.tables.phrases import listing
+from designkit.tables.phrases import listing, rounded_down
 
 
 def analysis_sections(findings: Findings, *, named: bool) -> list[Section]:
@@ -134,7 +134,7 @@ def _sensitivity_blocks(analysis: Analysis, found: Findings, bias: Sensitivity) 
             plots.intervals_height(bias.table),
         ),
     ]
-    gamma = plots.rounded_down(bias.value)
+    gamma = rounded_down(bias.value)
     amplified = 1 < gamma < np.inf and not found.supposed_bias
     return blocks + (_amplification_blocks(gamma) if amplified else [])
 
@@ -146,7 +146,7 @@ def _value_in_words(analysis: Analysis, found: Findings, value: float) -> str:
         return f"The bound on the p-value stays below {found.alpha:g} at every Γ that was tried."
     text = (
         f"The bound on the {found.sides} p-value reaches {found.alpha:g} at "
-        f"Γ = {fixed(plots.rounded_down(value))}, the sensitivity value (rounded down)."
+        f"Γ = {fixed(rounded_down(value))}, the sensitivity value (rounded down)."
     )
     if found.sides == "one-sided":
         return text
@@ -159,7 +159,7 @@ def _value_in_words(analysis: Analysis, found: Findings, value: float) -> str:
         )
     return (
         f"{text} For a one-sided test, which is valid only if its direction was chosen in advance, "
-        f"it is {fixed(plots.rounded_down(one_sided))}."
+        f"it is {fixed(rounded_down(one_sided))}."
     )
 
 

@@ -15,6 +15,7 @@ from designkit.report.blocks import Block, Facts, Figure, Paragraph, Section, Su
 from designkit.report.design_plots import plot_structure
 from designkit.report.export import for_reading
 from designkit.tables.columns import column
+from designkit.tables.levels import merge_spellings
 from designkit.tables.phrases import counted, listing
 
 _NAMES_LISTED = 100
@@ -33,9 +34,11 @@ def group_names(design: Design) -> tuple[str, str]:
     if isinstance(treatment, Milestone):
         return f"{treatment.dose} ≥ {treatment.at:g}", f"{treatment.dose} < {treatment.at:g}"
     values = column(design._data, treatment)
-    first, second = (values.iloc[side.argmax()] for side in (treated, ~treated))
-    spell = "{:g}".format if values.dtype.kind == "f" else str
-    return f"{treatment} = {spell(first)}", f"{treatment} = {spell(second)}"
+    found = merge_spellings(values)
+    # A row that was left out need not have a treatment.
+    known = (design._labels > 0) & (found.codes >= 0)
+    first, second = (found.labels[found.codes[side & known][0]] for side in (treated, ~treated))
+    return f"{values.name} = {first}", f"{values.name} = {second}"
 
 
 def who_was_matched(design: Design) -> str:

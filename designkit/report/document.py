@@ -14,7 +14,7 @@ from designkit.design.options import whole_number
 from designkit.errors import InputError
 from designkit.report.analysis_sections import analysis_sections
 from designkit.report.balance_sections import balance_section, candidates_section
-from designkit.report.blocks import Section
+from designkit.report.blocks import Paragraph, Section
 from designkit.report.design_sections import sample_section, sets_section
 from designkit.report.extra_sections import planning_section, result_sections, with_headings
 from designkit.report.finding_section import finding_section, review_section
@@ -111,7 +111,9 @@ def render_report(
         if source is None and design is not None:
             source = design._data.attrs.get("source")
         report("plots")
-        return render_page(title or _title(design, found), source, as_names(notes), sections)
+        notes = as_names(notes)
+        sections = [_without_repeats(section, notes) for section in sections]
+        return render_page(title or _title(design, found), source, notes, sections)
 
 
 def write_report(
@@ -131,6 +133,13 @@ def write_report(
     target = write.check_output(path)
     write.write_text(target, render_report(design, analyses, **options))
     return target
+
+
+def _without_repeats(section: Section, notes: Sequence[str]) -> Section:
+    """A warning that stands under the title is not given again where it arises."""
+    said = [Paragraph(note, "caution") for note in notes]
+    kept = [each for each in section.blocks if not (isinstance(each, Paragraph) and each in said)]
+    return replace(section, blocks=kept)
 
 
 def _as_reported(heading: str | None, item: Any) -> Reported:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from designkit.design.balance_text import fixed
 from designkit.inference.planning import DesignSensitivity, SensitivityPower
 from designkit.report.blocks import (
     Block,
@@ -80,6 +81,11 @@ def _result_blocks(name: str, result: Any) -> list[Block]:
 
 def _table(caption: str, result: Any, notes: tuple[str, ...]) -> Table:
     shown = for_reading(result)
+    if isinstance(result, SensitivityPower):
+        power = result.power.map(fixed).rename(columns="Power, Γ = {:g}".format)
+        shown = pd.concat([shown.iloc[:, :1], power], axis="columns")
+    if isinstance(result, DesignSensitivity | SensitivityPower):
+        shown = shown.rename(columns={"design_sensitivity": "Design sensitivity"})
     if len(shown) == 1 and shown.shape[1] > _COLUMNS_ACROSS:
         shown = shown.T.set_axis(row_labels(shown) or ["Value"], axis="columns")
     return Table(caption, shown, frame_of(result), notes)

@@ -14,8 +14,7 @@ from designkit.report.balance_sections import balance_in_words, final_std_diffs
 from designkit.report.blocks import Block, Bullets, Headline, Paragraph, Section, Subheading
 from designkit.report.design_sections import group_names, has_groups, who_was_matched
 from designkit.report.findings import Effect, Findings
-from designkit.report.sensitivity_plots import rounded_down
-from designkit.tables.phrases import counted, listing
+from designkit.tables.phrases import counted, listing, rounded_down
 
 # Below this, the two odds of an amplification would both round to about 1.
 _SLIGHT_BIAS = 1.05
@@ -67,6 +66,8 @@ def lead_sentence(findings: Findings) -> str:
         opening = "The study compares {} with {}".format(*group_names(design))
         opening += f", as an instrument for {dose}" if dose else ""
         opening += ", without matching" if design.kind == "groups" else ""
+    elif design.kind == "near_far":
+        opening += ", and compares the unit that is higher on the instrument with its partner"
     clauses = "; and ".join(map(_effect_clause, findings.effects))
     jointly = " The intervals hold jointly." if len(findings.effects) > 1 else ""
     return f"{opening}. If there is {_proviso(findings)}, {clauses}.{jointly}"
@@ -101,8 +102,7 @@ def _effect_clause(effect: Effect) -> str:
     text = f"the {name} is estimated at {effect.estimate_text} ({range_})"
     if interval.scale != "difference":
         noun = "an odds ratio" if interval.scale == "log odds ratio" else "a ratio"
-        ratio = " to ".join(dict.fromkeys(map(number, effect.estimate.ratio)))
-        text += f", which is {noun} of {ratio} ({' to '.join(map(number, interval.ratio))})"
+        text += ", which is {} of {} ({})".format(noun, *effect.ratio_texts)
     return text
 
 
@@ -151,10 +151,14 @@ def bias_sentence(findings: Findings) -> str:
 
 
 def _figures(findings: Findings) -> list[tuple[str, str]]:
-    figures = []
+    figures: list[tuple[str, str]] = []
     several = len(findings.effects) > 1
     doses = findings.analysis.doses if isinstance(findings.analysis, MilestoneAnalysis) else [""]
     for dose, effect in zip(doses, findings.effects, strict=True):
+        if effect.is_informative and effect.interval.scale != "difference":
+            name = effect.interval.scale.removeprefix("log ").capitalize()
+            figures += zip(effect.ratio_texts, (name, effect.interval_name), strict=True)
+            continue
         if effect.is_informative:
             figures.append((effect.estimate_text, f"Slope of {dose}" if several else "Estimate"))
         if effect.interval.low != effect.interval.high:
@@ -257,11 +261,20 @@ def _assumptions(design: Design, found: Sequence[Findings]) -> list[str]:
             "Errors in a reported dose never cross its milestone, and are otherwise noise, with "
             "no tendency to differ between the two sides."
         )
-    items.append(
-        "The estimate and its interval take the effect to be the same for every unit. The test "
-        "of no effect does not need that."
+    return [*items, _constant_effect(found)]
+
+
+def _constant_effect(found: Sequence[Findings]) -> str:
+    claims = dict.fromkeys(
+        "the odds ratio to be the same in every set"
+        if findings.effects[0].interval.scale == "log odds ratio"
+        else "the effect to be the same for every unit"
+        for findings in found
     )
-    return items
+    return (
+        f"The estimate and its interval take {', or '.join(claims)}. The test of no effect does "
+        "not need that."
+    )
 
 
 def _comparable_units(analyses: Sequence[Analysis | MilestoneAnalysis]) -> str:

@@ -97,6 +97,16 @@ class Effect:
         return self.set_text(self.interval.intervals)
 
     @property
+    def ratio_texts(self) -> tuple[str, str]:
+        """For an effect on a log scale, the estimate and the confidence set as ratios."""
+
+        def span(ends: Sequence[float]) -> str:
+            return " to ".join(dict.fromkeys(map(number, np.exp(ends))))
+
+        estimate = span([self.estimate.low, self.estimate.high])
+        return estimate, " or ".join(map(span, self.interval.intervals))
+
+    @property
     def interval_name(self) -> str:
         noun = "interval" if len(self.interval.intervals) == 1 else "set"
         return f"{100 * self.interval.level:.10g}% confidence {noun}"

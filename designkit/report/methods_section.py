@@ -58,9 +58,9 @@ def _design_sentences(design: Design) -> list[str]:
         return [f"We compared {who}, without matching."]
     if design.kind not in _MATCHES:
         return [f"We used an existing match of {who}."]
-    sentences = [
-        f"We matched by {_MATCHES[design.kind]} on the {design._distance}, which gave {who}."
-    ]
+    sentences = [f"We used {_MATCHES[design.kind]} on the {design._distance}, which gave {who}."]
+    if any(str(name) not in str(design._distance) for name in design.covariates):
+        sentences.append(f"The covariates were {listing(design.covariates, _NAMES_LISTED)}.")
     if design.notes:
         sentences.append(f"{'. '.join(details(design))}.")
     if design.certificate is not None:

@@ -12,6 +12,7 @@ from designkit.inference import amplify
 from designkit.inference.analysis import Analysis
 from designkit.inference.options import check_probability
 from designkit.report import style
+from designkit.tables.phrases import rounded_down
 
 GAMMA_LABEL = "Hidden bias Γ"
 _CURVE_POINTS = 41
@@ -26,11 +27,6 @@ def default_gammas(sensitivity_value: float) -> Floats:
     top = 1 + 1.3 * (sensitivity_value - 1)
     ticks = np.round(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(1, top), 6)
     return np.r_[1.0, ticks[ticks > 1]]
-
-
-def rounded_down(gamma: float) -> float:
-    """A sensitivity value that is rounded up would claim more than was shown."""
-    return float(np.floor(gamma * 100 + 1e-9) / 100)
 
 
 def plot_sensitivity(

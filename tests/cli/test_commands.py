@@ -91,6 +91,26 @@ def test_analyze(people):
     assert "90% confidence set" in command(f"{ANALYZE} {flags}").out
 
 
+def test_the_terminal_gives_the_odds_ratio_and_never_rounds_gamma_up(tmp_path, monkeypatch):
+    """In 60 discordant pairs, 49 favour the treated. The limits are Clopper and Pearson's."""
+    monkeypatch.chdir(tmp_path)
+    events = [1, 0] * 49 + [0, 1] * 11
+    pairs = pd.DataFrame({"set": [k // 2 for k in range(120)], "z": [1, 0] * 60, "y": events})
+    pairs.to_csv("matched.csv", index=False)
+    out = command("analyze matched.csv --treatment z --outcome y").out
+    assert "Odds ratio: 4.455 (2.285 to 9.500)" in out
+    assert "Γ = 2.28" in out
+    assert "statistic={" not in out
+
+
+def test_poor_balance_is_pointed_out(people):
+    assert (
+        "still differ by more than 0.1 standard deviations in iq"
+        in command(f"{MATCH} --method pair --controls 2").out
+    )
+    assert "Caution" not in command(f"{MATCH} --method pair --n-pairs 20").out
+
+
 def test_near_far_pairs_go_on_to_analyze(people):
     command(
         "match people.csv --method near-far --instrument iq --separation 10 --n-pairs 60 "

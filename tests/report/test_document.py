@@ -113,7 +113,22 @@ def test_ratios_are_given_and_ties_do_not_pass_for_an_effect_of_zero():
     text = words(page(studies.several_outcomes))
     odds = studies.several_outcomes()["analyses"]["High wage"].estimate().ratio[0]
     assert f"an odds ratio of {odds:.2f}" in text
+    assert f"Odds ratio {odds:.2f}" in text or f"{odds:.2f} Odds ratio" in text
+    assert "the odds ratio to be the same in every set" in text
     assert "the size of the effect on high cannot be judged" in text
+
+
+def test_methods_name_every_covariate_and_a_warning_stands_once():
+    names = [f"x{k}" for k in range(10)]
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 10)), columns=names)
+    data = data.assign(arm=["YES", "no", "yes", "no", "yes", "no"] * 10, sex=["f", "F", "m"] * 20)
+    with pytest.warns(dk.DesignkitWarning, match="letter case") as caught:
+        design = dk.pair_match(data, "arm", dk.Mahalanobis([*names, "sex"]))
+        note = str(caught[0].message)
+        text = words(render_report(design, notes=[note]))
+    assert f"The covariates were {', '.join(names)}, sex." in text
+    assert text.count(note) == 1
+    assert "arm = yes" in text
 
 
 def test_a_review_names_who_was_left_out_and_never_reads_the_outcome():
