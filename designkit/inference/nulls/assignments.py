@@ -64,14 +64,16 @@ def _draw_sums(
         pool = scores[starts[index] : starts[index + 1]].copy()
         size, split = len(pool), len(pool) - high[index]
         cumulative = np.cumsum(probabilities(size, chosen[index], high[index], gamma))
+        if size == 2:
+            # No branch on the draw, which the processor could not predict.
+            for draw in range(draws):
+                sums[draw] += pool[1] * (cumulative[0] <= random.random())
+            continue
         for draw in range(draws):
             uniform = random.random()
             from_high = 0
             while from_high < len(cumulative) - 1 and cumulative[from_high] <= uniform:
                 from_high += 1
-            if size == 2:
-                sums[draw] += pool[from_high]
-                continue
             # A partial shuffle of the high units, and then of the others.
             for taken in range(chosen[index]):
                 first, stop = (

@@ -58,10 +58,6 @@ class Null(ABC):
         """The statistic less its largest expectation, in standard deviations."""
         return self.moments(gamma).deviate
 
-    def is_constant(self) -> bool:
-        """Whether every assignment of treatment gives the same statistic."""
-        return self.moments(1.0).variance == 0
-
     def for_method(self, method: str) -> Null:
         return self
 

@@ -14,7 +14,8 @@ from designkit.inference.nulls.assignments import SUM_ERROR, Assignments
 from designkit.inference.nulls.hypergeometric import approximate_mean, probabilities
 
 _MOST_STEPS = 1_000_000
-_LARGEST_CACHED = 200_000
+# Many short tables of tails are kept, or a few long ones.
+_SHORT_TABLE, _LONG_TABLE = 200_000, 4_000_000
 
 
 def common_step(values: Floats, error: float = SUM_ERROR) -> float | None:
@@ -40,7 +41,10 @@ def lattice_tail(assignments: Assignments, step: float, observed: float) -> floa
     points = np.rint(assignments.scores / step).astype(np.int64)
     arrays = (points, assignments.starts, assignments.chosen, assignments.high)
     # Inverting a test meets the same scores again and again.
-    tails = _cached_tails if points.sum() <= _LARGEST_CACHED else _tails
+    length = points.sum()
+    tails = (
+        _short_tails if length <= _SHORT_TABLE else _long_tails if length <= _LONG_TABLE else _tails
+    )
     packed = tuple(array.astype(np.int64).tobytes() for array in arrays)
     return float(tails(packed, assignments.gamma)[round(observed / step)])
 
@@ -51,7 +55,7 @@ def _tails(packed: tuple[bytes, ...], gamma: float) -> Floats:
     return tails / tails[0]
 
 
-_cached_tails = lru_cache(maxsize=64)(_tails)
+_short_tails, _long_tails = lru_cache(maxsize=64)(_tails), lru_cache(maxsize=3)(_tails)
 
 
 @compiled

@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from designkit._arrays import Booleans, Floats, Integers
-from designkit._compile import compiled
+from designkit._compile import compiled, returning_arrays
 from designkit.errors import InputError
 from designkit.inference.layout import Layout
 from designkit.inference.nulls.assignments import SUM_ERROR, Assignments, simulated_tail
@@ -25,7 +25,7 @@ from designkit.inference.nulls.hypergeometric import moment_table
 _TIED_EXPECTATIONS = 1e-12
 _JOINT_STEPS = 30
 # These depend on gamma but not on the scores, and can be large: they last as long as the layout.
-_TABLES: WeakKeyDictionary[Layout, Callable[[float], Floats]] = WeakKeyDictionary()
+_TABLES: WeakKeyDictionary[Layout, tuple[Integers, Callable[[float], Floats]]] = WeakKeyDictionary()
 
 
 class Bias(NamedTuple):
@@ -54,21 +54,25 @@ class Permutations(Null):
     ) -> None:
         self.scores, self.layout, self.joint, self.error = scores, layout, joint, error
         self._order = layout.order(scores) if order is None else order
-        self._centered, self._excess, self._size = _center(
+        self._centered, self._statistic, self._expectation, self._excess, self._size = _center(
             scores, self._order, layout.starts, layout.treated
         )
-        self._statistic = float(scores @ layout.treated)
-        self._expectation = float((layout.sums(scores) * layout.n_treated / layout.sizes).sum())
+        self._known_moments: dict[float, Moments] = {}
 
     def moments(self, gamma: float) -> Moments:
         if gamma < 1:
             return self.mirror.moments(1 / gamma).mirrored()
-        bias = self._worst_bias(gamma)
-        expectation = self._expectation + bias.expectation
-        return Moments(self._statistic, expectation, bias.variance, self._deviate(bias))
+        if gamma not in self._known_moments:
+            bias = self._worst_bias(gamma)
+            expectation = self._expectation + bias.expectation
+            moments = Moments(self._statistic, expectation, bias.variance, self._deviate(bias))
+            self._known_moments[gamma] = moments
+        return self._known_moments[gamma]
 
     def estimating_deviate(self, gamma: float) -> float:
-        return self._deviate(self._separable_bias(gamma))
+        if self.joint:
+            return self._deviate(self._separable_bias(gamma))
+        return self.moments(gamma).deviate
 
     def exact_tail(self, gamma: float) -> float:
         if gamma == 1 or self._two_valued:
@@ -116,8 +120,8 @@ class Permutations(Null):
         return Bias(layout.n_treated, 0.0, float(squares @ (layout.precision / (layout.sizes - 1))))
 
     def _candidates(self, gamma: float) -> Floats:
-        rows, table = _count_moments(self.layout, gamma)
         layout = self.layout
+        rows, table = _count_moments(layout, gamma)
         return _candidate_moments(self._centered, layout.starts, layout.n_treated, rows, table)
 
     def _choose(self, candidates: Floats, slope: float) -> Bias:
@@ -189,19 +193,25 @@ class Permutations(Null):
 
 def _count_moments(layout: Layout, gamma: float) -> tuple[Integers, Floats]:
     """Where each set's rows start in the table of moments of the number of high units treated."""
-    sizes, chosen, shape = layout.shapes
     if layout not in _TABLES:
-        _TABLES[layout] = lru_cache(maxsize=64)(partial(moment_table, sizes, chosen))
-    return (np.cumsum(sizes) - sizes)[shape], _TABLES[layout](float(gamma))
+        sizes, chosen, shape = layout.shapes
+        rows: Integers = (np.cumsum(sizes) - sizes)[shape]
+        _TABLES[layout] = rows, lru_cache(maxsize=64)(partial(moment_table, sizes, chosen))
+    rows, table_at = _TABLES[layout]
+    return rows, table_at(float(gamma))
 
 
-@compiled
+@returning_arrays
 def _center(
     scores: Floats, order: Integers, starts: Integers, treated: Booleans
-) -> tuple[Floats, float, float]:
-    """Sorted scores less their set's mean; the sum over the treated; the sum of absolute values."""
+) -> tuple[Floats, float, float, float, float]:
+    """Sorted scores less their set's mean, and four sums.
+
+    These are the statistic, its expectation with no bias, their difference (summed set by set,
+    which keeps its digits), and the sum of the absolute centred scores.
+    """
     centered = np.empty(len(scores))
-    excess = size = 0.0
+    statistic = expectation = excess = size = 0.0
     for index in range(len(starts) - 1):
         start, stop = starts[index], starts[index + 1]
         middle = scores[order[(start + stop) // 2]]
@@ -211,11 +221,14 @@ def _center(
             total += centered[place]
             own += centered[place] * treated[order[place]]
             count += treated[order[place]]
-        excess += own - total * count / (stop - start)
+        mean, expected = total / (stop - start), total * count / (stop - start)
+        statistic += middle * count + own
+        expectation += middle * count + expected
+        excess += own - expected
         for place in range(start, stop):
-            centered[place] -= total / (stop - start)
+            centered[place] -= mean
             size += abs(centered[place])
-    return centered, excess, size
+    return centered, statistic, expectation, excess, size
 
 
 @compiled
@@ -263,7 +276,7 @@ def _candidate_moments(
     return moments
 
 
-@compiled
+@returning_arrays
 def _best_candidates(
     candidates: Floats, centered: Floats, starts: Integers, slope: float
 ) -> tuple[Integers, float, float]:
