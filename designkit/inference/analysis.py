@@ -14,7 +14,7 @@ import pandas as pd
 from designkit.errors import DesignkitWarning, InputError
 from designkit.inference import options
 from designkit.inference.confidence_set import ConfidenceSet, explain
-from designkit.inference.inversion import Inverter, Range
+from designkit.inference.inversion import Inverter
 from designkit.inference.nulls.base import Null
 from designkit.inference.pipeline import Pipeline
 from designkit.inference.results import Estimate, RandomizationTest
@@ -27,6 +27,8 @@ from designkit.tables.results import Result
 if TYPE_CHECKING:
     from designkit.design.design import Design
     from designkit.inference.specification import Specification
+
+_OPPOSITE = {"greater": "less", "less": "greater", "two-sided": "two-sided"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +67,7 @@ class Analysis(Result):
     def estimate(self, gamma: float = 1) -> Estimate:
         """The effect at which the statistic equals its expectation; at gamma above 1, a range."""
         gamma = options.check_gamma(gamma)
-        (found,) = self._inverter.estimates([gamma])
+        found = self._inverter.estimate(gamma)
         return Estimate(
             low=found.low,
             high=found.high,
@@ -87,8 +89,11 @@ class Analysis(Result):
         """The effects that `test` does not reject at 1 - `level`."""
         level, gamma = options.check_probability(level, "level"), options.check_gamma(gamma)
         self._check_test(alternative, method)
-        (intervals,) = self._inverter.confidence_sets([gamma], 1 - level, alternative, method)
-        notes = explain(intervals, alternative, instrument=self.dose is not None)
+        intervals = self._inverter.confidence_set(gamma, 1 - level, alternative, method)
+        # If treatment lowers the dose, a one-sided set is open on the other side.
+        lowers = self.strength is not None and self.strength.dose_difference < 0
+        side = _OPPOSITE[alternative] if lowers else alternative
+        notes = explain(intervals, side, instrument=self.dose is not None)
         if any(0 in piece for piece in intervals):
             at_zero = self._test(self._distribution(0), 0, gamma, alternative, method)
             if at_zero.pvalue <= 1 - level:
@@ -128,8 +133,8 @@ class Analysis(Result):
         names = ("gamma", "pvalue", "pvalue_lower", "deviate")
         table = pd.DataFrame({name: [getattr(test, name) for test in tests] for name in names})
         if intervals:
-            ranges: list[Range] = self._inverter.estimates(checked)
-            sets = self._inverter.confidence_sets(checked, 1 - level, alternative, method)
+            rows = self._inverter.table(checked, 1 - level, alternative, method)
+            ranges, sets = zip(*rows, strict=True)
             table["estimate_low"] = [found.low for found in ranges]
             table["estimate_high"] = [found.high for found in ranges]
             table["ci_low"] = [pieces[0][0] if pieces else math.nan for pieces in sets]

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple, TypeVar
+from functools import cached_property, reduce
+from itertools import chain
+from typing import NamedTuple
 
-import numpy as np
 from scipy.special import ndtri
 
 from designkit._progress import progress
@@ -21,7 +21,6 @@ from designkit.inference.search import Grid, Interval, Trace, intersect
 from designkit.inference.testing import pvalue, upper_tail
 
 Criterion = Callable[[Null], float]
-Solution = TypeVar("Solution")
 
 # Roots of an estimating equation count as one if the deviate between them stays this near to 0.
 _RIPPLE_WITH_DOSE, _RIPPLE = 0.1, 1.0
@@ -53,46 +52,36 @@ class Inverter:
         self.pipeline.check(0.0)
         return search_grid(self.pipeline)
 
-    def estimates(self, gammas: Sequence[float]) -> list[Range]:
+    def estimate(self, gamma: float) -> Range:
         """Solve statistic = expectation (Hodges and Lehmann 1963) at both extreme expectations."""
-        criteria = [
-            _balance(gamma, mirror)
-            for gamma in gammas
-            for mirror in (False, True)[: 1 + (gamma > 1)]
-        ]
-        solved = iter(self._solve(criteria, self._roots, "Estimating"))
-        ranges = []
-        for gamma in gammas:
-            upper = next(solved)
-            ranges.append(_range(upper, next(solved) if gamma > 1 else upper))
-        return ranges
+        with progress("Estimating") as report:
+            return self._range(next(self._trace([_equations(gamma)], report)))
 
-    def confidence_sets(
+    def confidence_set(
+        self, gamma: float, alpha: float, alternative: str, method: str
+    ) -> list[Interval]:
+        test = self._test(gamma, alpha, alternative, method)
+        with progress("Inverting the test") as report:
+            return self._accepted(next(self._trace([test], report)), test)
+
+    def table(
         self, gammas: Sequence[float], alpha: float, alternative: str, method: str
-    ) -> list[list[Interval]]:
-        mirrors = {"greater": [False], "less": [True], "two-sided": [False, True]}[alternative]
-        alpha /= len(mirrors)
-        if method == "monte_carlo" and alpha * (1 + self.pipeline.draws) < 1:
-            raise InputError(
-                f"{self.pipeline.draws:,} draws cannot give a p-value as small as {alpha:g}. "
-                "Raise draws= in analyze()."
-            )
-        tests = [[self._margin(gamma, side, alpha, method) for side in mirrors] for gamma in gammas]
-        criteria = [criterion for test in tests for criterion in test]
-        solved = iter(self._solve(criteria, Trace.nonnegative, "Inverting the test"))
-        sets = []
-        for test in tests:
-            accepted = next(solved)
-            sets.append(
-                self._tidy(intersect(accepted, next(solved)) if test[1:] else accepted, test)
-            )
-        return sets
+    ) -> list[tuple[Range, list[Interval]]]:
+        """The estimates and the confidence set at each gamma, from one pass over the grid."""
+        tests = [self._test(gamma, alpha, alternative, method) for gamma in gammas]
+        groups = [*chain(*zip(map(_equations, gammas), tests, strict=True))]
+        with progress("Inverting the test") as report:
+            traces = self._trace(groups, report)
+            return [
+                (self._range(next(traces)), self._accepted(next(traces), test)) for test in tests
+            ]
 
     def sensitivity_value(
         self, distribution: Null, alpha: float, alternative: str, method: str
     ) -> float:
         from scipy.optimize import brentq
 
+        self._check_draws(alpha, alternative, method)
         pipeline = self.pipeline
 
         def surplus(log_gamma: float) -> float:
@@ -111,24 +100,50 @@ class Inverter:
             low, high = high, min(2 * high, math.log(LARGEST_GAMMA))
         return math.exp(brentq(surplus, low, high, xtol=1e-10, maxiter=1000))
 
-    def _solve(
-        self, criteria: list[Criterion], solve: Callable[[Trace], Solution], task: str
-    ) -> list[Solution]:
-        """Scoring is the costly part, so one pass over the grid serves all the criteria."""
+    def _trace(
+        self, groups: list[list[Criterion]], report: Callable[[str], None]
+    ) -> Iterator[list[Trace]]:
+        """Each group's traces. Scoring is the costly part, so one pass over the grid serves all."""
         grid, null_at = self.grid, self.pipeline.null_at
+        known: dict[Criterion, list[float]] = {criterion: [] for criterion in chain(*groups)}
+        for place, point in enumerate(grid.points.tolist(), 1):
+            report(f"hypothesis {place} of {len(grid.points)}")
+            distribution = null_at(point)
+            for criterion, values in known.items():
+                values.append(criterion(distribution))
         # With a discrete outcome many limits fall on one jump, which need be found only once.
         jumps: list[float] | None = [] if is_large(self.pipeline) else None
-        with progress(task) as report:
-            known = np.empty((len(criteria), len(grid.points)))
-            for place, point in enumerate(grid.points.tolist()):
-                report(f"hypothesis {place + 1} of {len(grid.points)}")
-                distribution = null_at(point)
-                known[:, place] = [criterion(distribution) for criterion in criteria]
-            solutions: list[Solution] = []
-            for criterion, values in zip(criteria, known, strict=True):
-                report(f"limit {len(solutions) + 1} of {len(criteria)}")
-                solutions.append(solve(Trace(_along(criterion, null_at), grid, values, jumps)))
-        return solutions
+        for place, group in enumerate(groups, 1):
+            report(f"search {place} of {len(groups)}")
+            yield [Trace(_along(each, null_at), grid, known[each], jumps) for each in group]
+
+    def _range(self, traces: list[Trace]) -> Range:
+        solved = [self._roots(trace) for trace in traces]
+        upper, lower = solved[0], solved[-1]
+        roots = upper.roots + lower.roots
+        for end, infinity in enumerate((-math.inf, math.inf)):
+            if upper.ends[end] <= 0 <= lower.ends[end]:
+                roots.append(infinity)
+        if not roots:
+            return Range(math.nan, math.nan)
+        return Range(min(roots), max(roots), all(len(each.roots) <= 1 for each in solved))
+
+    def _accepted(self, traces: list[Trace], test: list[Criterion]) -> list[Interval]:
+        return self._tidy(reduce(intersect, (trace.nonnegative() for trace in traces)), test)
+
+    def _test(self, gamma: float, alpha: float, alternative: str, method: str) -> list[Criterion]:
+        """The one-sided tests that must all accept."""
+        self._check_draws(alpha, alternative, method)
+        mirrors = {"greater": [False], "less": [True], "two-sided": [False, True]}[alternative]
+        return [self._margin(gamma, mirror, alpha / len(mirrors), method) for mirror in mirrors]
+
+    def _check_draws(self, alpha: float, alternative: str, method: str) -> None:
+        tail = alpha / 2 if alternative == "two-sided" else alpha
+        if method == "monte_carlo" and tail * _ROUNDING * (1 + self.pipeline.draws) < 1:
+            raise InputError(
+                f"{self.pipeline.draws:,} draws cannot give a p-value as small as {tail:g}. "
+                "Raise draws= in analyze()."
+            )
 
     def _roots(self, trace: Trace) -> Roots:
         instrument = self.pipeline.dose is not None
@@ -186,18 +201,9 @@ def _along(criterion: Criterion, null_at: Callable[[float], Null]) -> Callable[[
     return lambda effect: criterion(null_at(effect))
 
 
-def _balance(gamma: float, mirror: bool) -> Criterion:
-    """The statistic less its largest expectation, or with `mirror` less its smallest."""
-    if mirror:
-        return lambda distribution: -distribution.mirror.estimating_deviate(gamma)
-    return lambda distribution: distribution.estimating_deviate(gamma)
-
-
-def _range(upper: Roots, lower: Roots) -> Range:
-    roots = upper.roots + lower.roots
-    for end, infinity in enumerate((-math.inf, math.inf)):
-        if upper.ends[end] <= 0 <= lower.ends[end]:
-            roots.append(infinity)
-    if not roots:
-        return Range(math.nan, math.nan)
-    return Range(min(roots), max(roots), unique=len(upper.roots) <= 1 and len(lower.roots) <= 1)
+def _equations(gamma: float) -> list[Criterion]:
+    """The statistic less its largest expectation and, above gamma = 1, less its smallest."""
+    equations: list[Criterion] = [lambda distribution: distribution.estimating_deviate(gamma)]
+    if gamma > 1:
+        equations.append(lambda distribution: -distribution.mirror.estimating_deviate(gamma))
+    return equations

@@ -51,6 +51,14 @@ class Pipeline:
     def adjusted(self) -> bool:
         return self.regressors.matrix.shape[1] > 0
 
+    @property
+    def all_regressors(self) -> Regressors:
+        """The covariates of the fit and of the propensity model together."""
+        if self.propensity is None:
+            return self.regressors
+        both = np.column_stack([self.regressors.matrix, self.propensity.covariates])
+        return Regressors(both, constant=True, paired=False)
+
     def null_at(self, effect: float) -> Null:
         if not self.odds_ratio:
             return self._score(effect)

@@ -14,7 +14,11 @@ HISTORY_ERROR = 1e-11
 
 def spread(values: Floats) -> float:
     """A distance from the median that outliers and a mass of ties both leave sensible."""
-    return float(np.quantile(np.abs(values - np.median(values)), 0.9, method="lower"))
+    distances = np.abs(values - np.median(values))
+    usual = float(np.quantile(distances, 0.9, method="lower"))
+    if usual or not distances.any():
+        return usual
+    return float(np.quantile(distances[distances > 0], 0.9, method="lower"))
 
 
 def rounding_error(values: Floats, magnitudes: Floats | None = None) -> Floats:
@@ -59,17 +63,27 @@ def _for_each(values: Floats, tolerance: Floats | float) -> Floats:
 def _average_ties(
     values: Floats, tolerance: Floats, order: Integers, starts: Integers, table: Floats
 ) -> Floats:
-    averages = np.empty(len(values))
+    # Reading and writing out of order is what costs, and is quickest in loops of its own.
+    ordered = np.empty(len(values))
+    for place in range(len(values)):
+        ordered[place] = values[order[place]]
+    widest = 2 * tolerance.max() if len(values) else 0.0
     for index in range(len(starts) - 1):
         start, stop = starts[index], starts[index + 1]
         first, total = start, 0.0
         for place in range(start, stop):
             total += table[place - start]
             if place + 1 < stop:
-                unit, following = order[place], order[place + 1]
-                if values[following] - values[unit] <= tolerance[unit] + tolerance[following]:
+                gap = ordered[place + 1] - ordered[place]
+                if gap == 0 or (
+                    gap <= widest and gap <= tolerance[order[place]] + tolerance[order[place + 1]]
+                ):
                     continue
+            # These values are not read again, so their averages can take their places.
             for tied in range(first, place + 1):
-                averages[order[tied]] = total / (place + 1 - first)
+                ordered[tied] = total / (place + 1 - first)
             first, total = place + 1, 0.0
+    averages = np.empty(len(values))
+    for place in range(len(values)):
+        averages[order[place]] = ordered[place]
     return averages

@@ -142,6 +142,8 @@ class Sample:
 
 
 def _as_column(frame: pd.DataFrame, source: Any, role: str) -> tuple[str, pd.DataFrame]:
+    if isinstance(source, list | tuple):
+        source = np.array(source, dtype=object)
     if np.ndim(source) != 1 or len(source) != len(frame):
         raise InputError(
             f"The {role} must be one column name, or one value for each of the {len(frame):,} "
@@ -153,7 +155,9 @@ def _as_column(frame: pd.DataFrame, source: Any, role: str) -> tuple[str, pd.Dat
             "values.reindex(data.index) to align by index, or values.to_numpy() by position."
         )
     name = str(getattr(source, "name", None) or role)
-    values = source if isinstance(source, pd.Series) else pd.Series(np.asarray(source))
+    # pandas reads the masked values of a masked array as missing; numpy would uncover them.
+    understood = isinstance(source, pd.Series | np.ma.MaskedArray)
+    values = pd.Series(source if understood else np.asarray(source)).infer_objects()
     return name, values.set_axis(frame.index).to_frame(name)
 
 

@@ -13,7 +13,8 @@ from designkit._arrays import Booleans, Floats
 from designkit.design.design import Design
 from designkit.errors import DesignkitWarning, InputError
 from designkit.inference.analysis import Analysis
-from designkit.inference.fits import Fit, LeastSquares, Regressors, UserFit, read_fit
+from designkit.inference.cautions import check_adjustment, notes_on
+from designkit.inference.fits import Fit, read_fit
 from designkit.inference.nulls.logit import OFFSETS, PropensityModel
 from designkit.inference.options import check_choice, check_count
 from designkit.inference.pipeline import Pipeline
@@ -21,9 +22,6 @@ from designkit.inference.sample import Sample, Variable
 from designkit.inference.statistics import Statistic, read_statistic
 from designkit.tables.columns import as_names, column
 from designkit.tables.phrases import listing, name_rows
-
-_DETERMINED = 1e-8
-_FEW_STRATA, _LARGE_STRATUM = 20, 10
 
 
 def analyze(
@@ -61,15 +59,17 @@ def analyze(
     fit : str, dict or callable
         ``"huber"``, ``"least_squares"``, ``"rank"``, ``"lowess"``, a dict with options, or a
         function ``fit(X, y)`` that returns fitted values.
-    scale : {"log"}, optional
-        Model a multiplicative effect. Hypotheses and results are then on the log scale.
+    scale : str, optional
+        ``"additive"`` (the default), or ``"log"`` for a multiplicative effect. Hypotheses and
+        results are then on the log scale.
     propensity : str or sequence of str, optional
         For two groups: test conditionally on a logit model of treatment with these covariates.
-    offset : {"threshold", "rank", "linear"}, optional
-        With `propensity`, the form of the hidden bias at gamma above 1; ``"threshold"`` by default.
-    bound : {"separable", "joint"}, optional
-        How the worst bias is chosen in sets: set by set (the default), or for all at once, which
-        is safer for a few large strata and is the default for two groups.
+    offset : str, optional
+        With `propensity`, the form of the hidden bias at gamma above 1: ``"threshold"`` (the
+        default), ``"rank"`` or ``"linear"``.
+    bound : str, optional
+        How the worst bias is chosen in sets: ``"separable"``, set by set (the default), or
+        ``"joint"``, which is safer for a few large strata and is the default for two groups.
     draws, seed : int
         For ``method="monte_carlo"``.
 
@@ -175,8 +175,9 @@ class Specification:
             draws=self.draws,
             seed=self.seed,
         )
-        self._check_covariates(pipeline)
-        return Analysis(self.design, self, pipeline, self._notes(pipeline, binary))
+        self._check_roles()
+        check_adjustment(self, pipeline)
+        return Analysis(self.design, self, pipeline, notes_on(self, pipeline, binary))
 
     def _statistic_for(self, sample: Sample) -> Statistic:
         default = "rank_sum" if sample.two_groups else "aligned_rank"
@@ -229,71 +230,14 @@ class Specification:
             )
         return model
 
-    def _check_covariates(self, pipeline: Pipeline) -> None:
-        roles = {"outcome": self.outcome, "dose": self.dose}
-        for role, source in roles.items():
-            name = column(self.design._data, source).name if isinstance(source, str) else None
-            if name in self.adjust + self.propensity:
+    def _check_roles(self) -> None:
+        for role, source in {"outcome": self.outcome, "dose": self.dose}.items():
+            named = isinstance(source, str) or not (source is None or np.iterable(source))
+            if named and column(self.design._data, source).name in self.adjust + self.propensity:
                 raise InputError(
                     f"The {role} {source!r} is also among the covariates. Adjust only for what "
                     "was measured before treatment."
                 )
-        if not pipeline.adjusted:
-            return
-        regressors = pipeline.regressors
-        if pipeline.propensity is not None:
-            both = np.column_stack([regressors.matrix, pipeline.propensity.covariates])
-            regressors = Regressors(both, constant=True, paired=False)
-        treatment = pipeline.sample.treatment.values
-        if np.abs(LeastSquares().residuals(regressors, treatment)).max() < _DETERMINED:
-            raise InputError(
-                f"The covariates ({listing(self.adjust + self.propensity)}) determine who is "
-                "treated, so adjusting for them would remove any effect. Leave out the treatment, "
-                "a constant difference, or covariates too many for so few units."
-            )
-        if isinstance(self.fit, UserFit):
-            _check_user_fit(pipeline)
-
-    def _notes(self, pipeline: Pipeline, binary: bool) -> tuple[str, ...]:
-        notes = []
-        if self.adjust and not pipeline.adjusted:
-            notes.append("The covariates do not vary within sets, so adjusting changes nothing.")
-        if binary and not pipeline.statistic.binary and pipeline.dose is None:
-            notes.append(
-                "The outcome is binary, which no constant shift describes: the test of no effect "
-                "holds, but for the size of the effect use statistic='mantel_haenszel'."
-            )
-        if pipeline.statistic.binary and not pipeline.odds_ratio:
-            notes.append(
-                "With a dose or covariates, the effect on a binary outcome is a risk difference. "
-                "The test of no effect holds; other tests and the intervals are approximate."
-            )
-        sample, sizes = pipeline.sample, pipeline.sample.layout.sizes
-        few_strata = len(sizes) <= _FEW_STRATA and sizes.max() >= _LARGE_STRATUM
-        if few_strata and self.bound is None and not (sample.two_groups or pipeline.odds_ratio):
-            notes.append(
-                "With a few large strata, the separable bound at Γ above 1 can be slightly too "
-                "small. bound='joint' corrects it."
-            )
-        for milestone in self.design.milestones:
-            if self.adjust and column(self.design._data, milestone.dose).name in self.adjust:
-                notes.append(
-                    f"{milestone.dose!r} defines the treatment, so adjusting for it leaves only "
-                    "the jump at the milestone."
-                )
-        return tuple(notes)
-
-
-def _check_user_fit(pipeline: Pipeline) -> None:
-    """Catch a function that returns residuals where fitted values are wanted."""
-    regressors, outcome = pipeline.regressors, pipeline.outcome.values
-    left = pipeline.fit.residuals(regressors, outcome)
-    before, after = (np.abs(LeastSquares().residuals(regressors, v)).sum() for v in (outcome, left))
-    if after < _DETERMINED * before:
-        raise InputError(
-            "fit(X, y) leaves nothing of the outcome but a linear function of the covariates. "
-            "It must return fitted values, not residuals, and must not interpolate the data."
-        )
 
 
 def _warn(message: str) -> None:

@@ -266,6 +266,9 @@ class MantelHaenszel(Statistic):
     def unit_scores(self, residuals: Floats, tolerance: Floats, layout: Layout) -> Floats:
         return residuals
 
+    def pair_scores(self, differences: Floats, tolerance: Floats | float) -> tuple[Floats, float]:
+        return differences, 0.0
+
 
 @dataclass(frozen=True)
 class McNemar(MantelHaenszel):
@@ -273,9 +276,6 @@ class McNemar(MantelHaenszel):
 
     name = "mcnemar"
     pairs_only = True
-
-    def pair_scores(self, differences: Floats, tolerance: Floats | float) -> tuple[Floats, float]:
-        return differences, 0.0
 
 
 STATISTICS: dict[str, type[Statistic]] = {

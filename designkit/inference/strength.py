@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from designkit._arrays import Floats
-from designkit.inference.fits import LeastSquares, Regressors
+from designkit.inference.fits import LeastSquares
 from designkit.inference.pipeline import Pipeline
 from designkit.inference.results import format_number, format_pvalue
 from designkit.tables.results import Result
@@ -52,10 +52,7 @@ class InstrumentStrength(Result):
 
 
 def first_stage(pipeline: Pipeline) -> InstrumentStrength:
-    sample, regressors = pipeline.sample, pipeline.regressors
-    if pipeline.propensity is not None:
-        both = np.column_stack([regressors.matrix, pipeline.propensity.covariates])
-        regressors = Regressors(both, constant=True, paired=False)
+    sample, regressors = pipeline.sample, pipeline.all_regressors
     dose, treatment = (
         LeastSquares().residuals(regressors, variable.values)
         for variable in (pipeline.exposure, sample.treatment)

@@ -19,6 +19,7 @@ from designkit.inference.results import format_pvalue
 from designkit.inference.sample import Sample
 from designkit.tables.columns import column as read_column
 from designkit.tables.columns import require_present
+from designkit.tables.levels import find_levels
 from designkit.tables.phrases import counted, listing
 from designkit.tables.results import Result
 
@@ -136,7 +137,8 @@ def _chi_square(distributions: list[Null], gamma: float) -> float:
 
 def split(analysis: Analysis, column: str) -> Subgroups:
     sample = analysis._pipeline.sample
-    codes, levels = pd.factorize(read_column(sample.frame, column, "subgroup column"), sort=True)
+    values = read_column(sample.frame, column, "subgroup column")
+    codes = find_levels(values).codes
     require_present(sample.frame, (codes < 0) & sample.in_use, column, "subgroup column")
     present = np.unique(codes[sample.rows])
     if not 2 <= len(present) <= _MOST_LEVELS:
@@ -144,7 +146,8 @@ def split(analysis: Analysis, column: str) -> Subgroups:
             f"Subgroups need a column with 2 to {_MOST_LEVELS} levels among the matched rows, but "
             f"{column!r} has {len(present):,}."
         )
-    names = np.asarray(levels, dtype=object).tolist()
+    # A level goes by its commonest value, as the data has it.
+    names = {code: values[codes == code].value_counts().index.tolist()[0] for code in present}
     _check_whole_sets(sample, codes[sample.rows], column, names)
     analyses = {}
     for code in present:
@@ -156,7 +159,7 @@ def split(analysis: Analysis, column: str) -> Subgroups:
     return Subgroups(column, analyses)
 
 
-def _check_whole_sets(sample: Sample, codes: Integers, column: str, names: list[Any]) -> None:
+def _check_whole_sets(sample: Sample, codes: Integers, column: str, names: dict[int, Any]) -> None:
     layout = sample.layout
     if sample.two_groups:
         if len(lonely := np.setxor1d(codes[layout.treated], codes[~layout.treated])):

@@ -107,7 +107,10 @@ def _findings(analysis: Analysis) -> list[str]:
             value = analysis.sensitivity_value(
                 alternative="greater" if test.deviate > 0 else "less"
             )
-        lines.append(f"The one-sided p-value bound reaches 0.05 at Γ = {value:.3g}")
+        subject = "The one-sided p-value bound"
+        if model := analysis._pipeline.propensity:
+            subject = f"Under the {model.offset} form of hidden bias, the one-sided p-value"
+        lines.append(f"{subject} reaches 0.05 at Γ = {value:.3g}")
     return lines
 
 

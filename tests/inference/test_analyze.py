@@ -37,6 +37,8 @@ def test_the_default_statistic_follows_the_design():
         ({"outcome": None}, "not a column"),
         ({"outcome": ["y", "w"]}, "one column name"),
         ({"outcome": DATA["y"][::-1]}, "index"),
+        ({"outcome": np.ma.masked_greater(DATA["y"].to_numpy(), 2)}, "is missing"),
+        ({"outcome": [[1], *[[1, 2]] * (len(DATA) - 1)]}, "holds lists"),
         ({"dose": "missing"}, "dose 'missing' is missing"),
         ({"adjust": ["x", "nope"]}, "'nope' is not a column"),
         ({"adjust": "infinite"}, "infinite"),
@@ -85,6 +87,7 @@ def test_bad_options_name_the_cause(options, message):
         ("test", {"method": "asymptotic"}, "'normal'"),
         ("confidence_set", {"level": 95}, "between 0 and 1"),
         ("sensitivity_value", {"alpha": 0}, "between 0 and 1"),
+        ("sensitivity_value", {"alpha": 1e-5, "method": "monte_carlo"}, "Raise draws="),
         ("subgroups", {"column": "event"}, "varies within.*exact="),
         ("subgroups", {"column": "missing"}, "is missing"),
         ("subgroups", {"column": "huge"}, "2 to 100 levels"),
@@ -109,10 +112,11 @@ def test_designs_that_cannot_be_analysed():
 
 def test_unmatched_rows_play_no_part():
     extra = pd.DataFrame({"set": np.nan, "z": [0, 1], "y": [np.nan, np.inf], "x": [np.inf, 5]})
-    padded = pd.concat([extra, DATA]).sample(frac=1, random_state=0)
+    used = DATA.assign(v=DATA["v"].mask(DATA.index == 5))
+    padded = pd.concat([extra, used]).sample(frac=1, random_state=0)
     tables = [
-        dk.analyze(design_of(data), "y", adjust=["x", "missing"], dose="w").sensitivity([1, 2])
-        for data in (DATA, padded)
+        dk.analyze(design_of(data), "y", adjust=["x", "v"], dose="w").sensitivity([1, 2])
+        for data in (used, padded)
     ]
     pd.testing.assert_frame_equal(*tables)
 
@@ -154,6 +158,46 @@ def test_a_binary_outcome_under_a_shift_statistic_is_noted():
     assert "mantel_haenszel" in dk.analyze(DESIGN, "event").summary()
 
 
+def test_an_outcome_with_a_number_for_a_name_cannot_be_its_own_covariate():
+    design = dk.Design.from_differences(pd.DataFrame(DATA[["y", "w"]].to_numpy()))
+    with pytest.raises(dk.InputError, match="outcome 0 is also among"):
+        dk.analyze(design, 0, adjust=[0, 1])
+
+
+def test_a_fit_with_nothing_to_fit_is_noted():
+    assert "no effect" in dk.analyze(DESIGN, "y", fit="lowess").notes[0]
+
+
+def test_a_covariate_made_from_the_outcome_is_warned_of():
+    with pytest.warns(dk.DesignkitWarning, match="determine the outcome"):
+        dk.analyze(design_of(DATA.assign(twice=2 * DATA["y"])), "y", adjust=["x", "twice"])
+
+
+@pytest.mark.parametrize("fit", ["huber", "rank"])
+@pytest.mark.parametrize("shapes", [[(1, 1)] * 100, [(100, 100)]])
+def test_a_robust_fit_that_adjusts_a_rare_outcome_for_nothing_says_so(shapes, fit):
+    data = simulate(shapes, 0).assign(x=lambda data: data["x"] + data["z"])
+    design, rare = design_of(data), data["x"] > 2
+    with pytest.warns(dk.DesignkitWarning, match="adjust for nothing") as caught:
+        robust = dk.analyze(design, rare, statistic="mean", adjust="x", fit=fit)
+    assert caught[0].filename == __file__ and "least_squares" in robust.summary()
+    unadjusted = dk.analyze(design, rare, statistic="mean").test().deviate
+    assert robust.test().deviate == pytest.approx(unadjusted, abs=0.01)
+    linear = dk.analyze(design, rare, statistic="mean", adjust="x", fit="least_squares")
+    assert abs(linear.test().deviate) < 2 < unadjusted and "outliers" not in linear.summary()
+
+
+def test_rounding_error_among_mostly_zero_differences_is_zero():
+    noisy, clean = ([0] * 95 + [zero] * 4 + [1, 1, -1] for zero in (0.1 + 0.2 - 0.3, 0))
+    assert dk.analyze(differences(noisy), "y").test() == dk.analyze(differences(clean), "y").test()
+
+
+def test_mantel_haenszel_on_pairs_counts_as_mcnemar_does():
+    design = differences([1] * 7 + [-1] * 2 + [0] * 5)
+    test = dk.analyze(design, "y", statistic="mantel_haenszel").test()
+    assert (test.statistic, test.expectation, test.variance) == (7, 4.5, 2.25)
+
+
 def test_amplification():
     table = dk.amplify(1.25, [2, 3])
     assert list(table["outcome_odds"]) == pytest.approx([2, 11 / 7])
@@ -193,6 +237,15 @@ def test_subgroups_of_matched_sets_are_analyses_of_those_sets():
     alone = dk.analyze(design_of(data[data["odd"]]), "y", adjust="x")
     assert subgroups.analyses[True].test(gamma=2) == alone.test(gamma=2)
     assert subgroups.test_common_effect().pvalue > 0.05
+
+
+def test_subgroups_read_levels_as_exact_matching_does():
+    data = simulate([(30, 50)], 0).assign(side=np.resize(["East", "West", "east ", "East"], 80))
+    with pytest.warns(dk.DesignkitWarning, match="one level"):
+        design = dk.full_match(data, "z", dk.Euclidean(["x"]), exact="side")
+    for analysed in (design, design_of(data)):
+        analyses = dk.analyze(analysed, "y").subgroups("side").analyses
+        assert {name: each.n_units for name, each in analyses.items()} == {"East": 60, "West": 20}
 
 
 def test_a_few_large_strata_are_pointed_to_the_joint_bound():

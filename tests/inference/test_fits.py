@@ -49,6 +49,7 @@ def test_huber_equals_statsmodels(constant):
         )
 
 
+@pytest.mark.filterwarnings("ignore:Most responses are tied")
 def test_huber_finds_an_exact_fit_to_most_of_the_data():
     x = np.linspace(-2, 3, 40)
     y = 0.7 * x + np.where(np.arange(40) % 8 == 3, 5.0, 0.0)
@@ -171,6 +172,7 @@ def test_the_score_of_the_rank_fit_is_near_zero_for_pairs():
 
 
 @pytest.mark.parametrize("shapes", [[(1, 1)] * 150, [(1, 2)] * 100, [(100, 200)]])
+@pytest.mark.filterwarnings("ignore:Most responses are tied")
 def test_a_huber_fit_to_a_rare_outcome_leaves_its_zeros_tied(shapes):
     data = simulate(shapes, 0)
     rare = data["y"] > data["y"].quantile(0.97)

@@ -143,7 +143,8 @@ def test_an_instrument_that_lowers_the_dose_mirrors_the_slope_and_says_so():
     assert lowers.estimate().low == pytest.approx(-raises.estimate().low)
     assert lowers.confidence_set().low == pytest.approx(-raises.confidence_set().high)
     with pytest.warns(dk.DesignkitWarning, match="lowers the dose"):
-        lowers.sensitivity([1])
+        one_sided = lowers.confidence_set(alternative="greater")
+    assert one_sided.low == -math.inf and one_sided.high < 0 and not one_sided.notes
 
 
 def test_too_few_pairs_reject_nothing():

@@ -132,6 +132,7 @@ def test_the_log_scale_gives_a_ratio():
 
 @pytest.mark.parametrize("name", STATISTICS)
 @pytest.mark.parametrize("kind", SHAPES)
+@pytest.mark.filterwarnings("ignore:Most responses are tied")
 def test_every_statistic_works_with_every_fit_dose_gamma_and_method(kind, name):
     design, statistic = design_of(simulate(SHAPES[kind], 0)), STATISTICS[name]
     outcome = "event" if statistic.binary else "y"
