@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ import pandas as pd
 
 from designkit._arrays import Booleans, Floats
 from designkit.errors import InputError
-from designkit.tables.columns import binary_column, column, numeric_column, require_present
+from designkit.tables.columns import column, numeric_column, require_present
+from designkit.tables.conversion import to_numbers
 from designkit.tables.frames import as_frame
 from designkit.tables.phrases import listing, name_rows
 
 # Small and Rosenbaum record 15.999 years for a man with no BA who reported 16 or more.
 _STEP_BELOW = 0.001
+_ROUNDING = 2 * float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Milestone:
     dose : str
         The column that holds the measured dose.
     at : float
-        The least dose on the high side.
+        The least dose on the high side. A dose that misses it only by rounding counts as `at`.
     indicator : str, optional
         A 0/1, true/false or yes/no column that records the side without error. Matching refuses
         data in which the dose contradicts it; see `contradictions` and `adjust`.
@@ -59,6 +61,10 @@ class Milestone:
     indicator: str | None = None
 
     def __post_init__(self) -> None:
+        for role in ("dose", "indicator"):
+            # A column labelled 3 is found as "3".
+            if isinstance(name := getattr(self, role), Integral) and not isinstance(name, bool):
+                object.__setattr__(self, role, str(name))
         if not isinstance(self.dose, str):
             raise InputError(
                 f"A milestone's dose must be the name of a column, not {type(self.dose).__name__}. "
@@ -119,7 +125,7 @@ class Milestone:
 
     def _high(self, frame: pd.DataFrame) -> Booleans:
         """True for the rows on the high side. Refuses a dose that contradicts the indicator."""
-        high = numeric_column(frame, self.dose, "dose") >= self.at
+        high = self._doses(frame) >= self.at
         if self.indicator is None:
             return high
         reached = self._reached(frame, np.ones(len(frame), dtype=bool))
@@ -147,20 +153,32 @@ class Milestone:
                 f"The milestone {self} has no indicator to compare the dose with. Give indicator=."
             )
         values = column(frame, self.indicator, "indicator")
-        require_present(frame, values.isna().to_numpy() & rows, self.indicator, "indicator")
-        try:
-            return binary_column(frame, self.indicator, rows=rows)
-        except InputError:
-            # The general message would suggest treated=, which a milestone does not take.
+        numbers, unreadable = to_numbers(values)
+        missing = np.isnan(numbers) if unreadable is None else np.isnan(numbers) & ~unreadable
+        require_present(frame, missing & rows, self.indicator, "indicator")
+        if not np.isin(numbers[rows], (0, 1)).all():
             raise InputError(
                 f"The indicator {self.indicator!r} must have the two levels 0/1, true/false or "
                 f"yes/no, but has {listing(map(repr, values[rows].drop_duplicates().tolist()))}. "
                 f"Recode it so that 1 means {self}."
-            ) from None
+            )
+        return numbers == 1
+
+    def _doses(self, frame: pd.DataFrame, allow_missing: bool = False) -> Floats:
+        """The doses, with `at` in place of any that misses it only by rounding."""
+        doses, at = numeric_column(frame, self.dose, "dose", allow_missing=allow_missing), self.at
+        # An `at` written to the last digit is meant to the last digit.
+        same = np.abs(doses - at) <= _ROUNDING * abs(at) * (float(f"{at:.15g}") == at)
+        # Stata stores 0.7 in single precision by default, as 0.699999988.
+        with np.errstate(over="ignore"):
+            single = np.float32(at)
+        if float(str(single)) == at:
+            same |= doses == float(single)
+        return np.where(same, at, doses)
 
     def _adjusted(self, frame: pd.DataFrame, below: float | None) -> tuple[Floats, Floats]:
         """The doses as reported and as adjusted. A missing dose stays missing."""
-        reported = numeric_column(frame, self.dose, "dose", allow_missing=True)
+        reported = self._doses(frame, allow_missing=True)
         reached = self._reached(frame, ~np.isnan(reported))
         if below is None:
             below = self._just_below(reported)
@@ -171,6 +189,7 @@ class Milestone:
 
     def _just_below(self, doses: Floats) -> float:
         """0.001 below; nearer if the dose's units make that a long way, or an observed dose is."""
-        step = _STEP_BELOW * min(1.0, float(np.nanmax(doses) - np.nanmin(doses)) or 1.0)
+        span = np.ptp(np.append(doses[~np.isnan(doses)], self.at))
+        step = _STEP_BELOW * min(1.0, float(span) or 1.0)
         nearest = doses[doses < self.at].max(initial=self.at - step)
-        return float(min(nearest, np.nextafter(self.at, -np.inf)))
+        return float(min(nearest, self.at - 4 * _ROUNDING * abs(self.at)))

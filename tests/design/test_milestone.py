@@ -86,3 +86,30 @@ def test_pairs_are_counted_by_what_they_cross_whichever_unit_comes_first():
         "a >= 1 and b >= 1 the same way": 2,
         "a >= 1 one way, b >= 1 the other": 1,
     }
+
+
+@pytest.mark.parametrize(
+    ("doses", "at", "high"),
+    [
+        (np.float32([0.6, 0.7, 0.8]), 0.7, [False, True, True]),
+        (np.float32([0.6, 0.7, 0.8]).astype(float), 0.7, [False, True, True]),
+        ([0.7999999, 0.7 + 0.1, 0.8], 0.8, [False, True, True]),
+        ([15, 16, 17], 16.0000001, [False, False, True]),
+        ([15, 16, 17], np.nextafter(16, 17), [False, False, True]),
+    ],
+)
+def test_rounding_does_not_move_a_dose_across_the_milestone(doses, at, high):
+    data = pd.DataFrame({"dose": doses, "side": high})
+    milestone = dk.Milestone("dose", at, indicator="side")
+    assert milestone.contradictions(data).empty
+    assert dk.Design.from_groups(data, milestone)._treated.tolist() == high
+
+
+def test_rows_that_are_all_on_one_side_can_be_checked():
+    graduates = pd.DataFrame({"educ": [15, 18], "ba": ["yes", "Yes"]})
+    assert dk.Milestone("educ", 16, indicator="ba").adjust(graduates)["educ"].tolist() == [16, 18]
+
+
+def test_columns_may_be_labelled_by_integers():
+    data = pd.DataFrame([[15, 1], [12, 0]])
+    assert dk.Milestone(0, 16, indicator=1).adjust(data)[0].tolist() == [16, 12]
