@@ -107,7 +107,8 @@ def compare_estimators(
     analysis = _analysis_of(design, outcome)
     held = _matched_covariates(analysis) if covariates is None else as_names(covariates)
     frame, response = _with_outcome(analysis)
-    complete = (response, *analysis.doses, *(held if missing == "drop" else ()))
+    indicators = [m.indicator for m in analysis.milestones if m.indicator]
+    complete = (response, *analysis.doses, *indicators, *(held if missing == "drop" else ()))
     gaps = {name: read_covariate(frame, name).missing for name in complete}
     lacking = np.any(list(gaps.values()), axis=0)
     regressions, failures = _regress(frame[~lacking], response, analysis, held, robust)
@@ -183,7 +184,8 @@ def _regress(
         try:
             fits.append(regression(*model, covariates=covariates))
         except InputError as error:
-            failures.append(f"One method is left out. {error}")
+            reason = str(error).replace(repr(outcome), repr(analysis.outcome))
+            failures.append(f"One method is left out. {reason}")
     return tuple(fits), failures
 
 

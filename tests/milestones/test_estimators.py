@@ -131,3 +131,12 @@ def test_differences_are_over_all_pairs_and_within_sets(men, design, ax):
     within = design.to_frame().pivot_table("town_size", "set", "ba")
     plot_matched_differences(design, "town_size", ax)
     assert medians(ax) == [np.median(high[:, None] - low), (within[1] - within[0]).median()]
+
+
+def test_the_regressions_leave_out_unmatched_rows_that_lack_the_indicator(men):
+    sets = dk.pair_match(men, EDUC, dk.Mahalanobis(HELD)).sets
+    design = dk.Design.from_sets(men.assign(ba=men["ba"].where(sets.notna())), sets, EDUC)
+    degree = dk.Milestone("educ", 16, indicator="ba")
+    comparison = dk.compare_estimators(dk.analyze_milestones(design, "log_wage", milestones=degree))
+    assert set(comparison.to_frame()["n"]) == {sets.count()}
+    assert "They leave out 200 rows with no value of ba." in comparison.notes

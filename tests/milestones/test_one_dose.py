@@ -159,3 +159,9 @@ def test_the_summary_names_the_estimator_and_survives_pickling():
     analysis = dk.analyze_milestones(sets_design(MIXED), "y")
     assert "Hodges-Lehmann" in analysis.summary()
     assert pickle.loads(pickle.dumps(analysis)).summary() == analysis.summary()
+
+
+def test_a_design_that_one_large_set_dominates_is_pointed_out():
+    uneven = dk.analyze_milestones(sets_design([(1, 1)] * 20 + [(1, 40)]), "y")
+    assert "21 sets count as about 2 of equal size" in uneven.notes[0]  # 60² / (20 + 40²)
+    assert not dk.analyze_milestones(sets_design(MIXED), "y").notes

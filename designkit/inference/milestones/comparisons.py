@@ -21,6 +21,10 @@ from designkit.inference.sample import Sample, Variable
 from designkit.tables.columns import column
 from designkit.tables.phrases import listing
 
+TOO_FEW_SETS = (
+    "The interval is unbounded: the sets are too few, or too unequal, to bound the slope at "
+    "this level."
+)
 _MOST_COMPARISONS = 5_000_000
 
 

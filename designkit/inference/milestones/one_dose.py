@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -12,10 +13,10 @@ import pandas as pd
 
 from designkit.design.design import Design
 from designkit.inference.analysis import Analysis
-from designkit.inference.confidence_set import ConfidenceSet, explain
+from designkit.inference.confidence_set import ConfidenceSet
 from designkit.inference.layout import pair_layout
 from designkit.inference.milestones.analysis import MilestoneAnalysis
-from designkit.inference.milestones.comparisons import Comparisons
+from designkit.inference.milestones.comparisons import TOO_FEW_SETS, Comparisons
 from designkit.inference.milestones.hypotheses import read_slopes
 from designkit.inference.nulls.base import Null
 from designkit.inference.nulls.exact import is_cheap
@@ -70,11 +71,12 @@ class OneDose(MilestoneAnalysis):
         found = self._analysis.confidence_set(level, alternative=alternative, method=method)
         if found.is_empty or found.low == found.high:
             return replace(found, notes=(_TIED,))
-        if len(found.intervals) == 1:
-            return found
+        open_ends = math.isinf(found.low) + math.isinf(found.high)
+        # Every difference in doses is positive, so the instrument is never the weak part.
+        too_few = open_ends > (alternative != "two-sided")
+        notes = (TOO_FEW_SETS,) if too_few else found.notes if len(found.intervals) == 1 else ()
         # The statistic only falls as the slope rises; gaps are ripples in its variance.
-        hull = ((found.low, found.high),)
-        return replace(found, intervals=hull, notes=explain(hull, alternative, instrument=True))
+        return replace(found, intervals=((found.low, found.high),), notes=notes)
 
     def _slopes(self, level: float) -> list[tuple[float, ConfidenceSet]]:
         return [((self._estimate.low + self._estimate.high) / 2, self.confidence_set(level))]

@@ -21,6 +21,7 @@ from designkit.tables.columns import column
 from designkit.tables.phrases import counted, listing
 
 _FEW_PAIRS = 20
+_UNEVEN = 1 / 3
 
 
 def analyze_milestones(
@@ -128,7 +129,8 @@ def _require_identified(comparisons: Comparisons) -> None:
         if (tangled := _dependent(columns)).any():
             raise InputError(
                 f"The milestones do not identify the separate slopes of {listing(names[tangled])}: "
-                f"{cause}. Analyse one of those doses, or match pairs that differ in one alone."
+                f"{cause}. Match pairs that differ in one alone. Analysing one of those doses "
+                "would credit it with the effect of the others."
             )
 
 
@@ -143,6 +145,13 @@ def _notes(design: Design, comparisons: Comparisons) -> tuple[str, ...]:
     notes = []
     if idle := int(design._labels.max()) - comparisons.n_sets:
         notes.append(f"Not used, since no milestone parts their units: {counted(idle, 'set')}.")
+    weights = np.bincount(comparisons.sets).astype(float)
+    if (equivalent := weights.sum() ** 2 / (weights @ weights)) < _UNEVEN * comparisons.n_sets:
+        notes.append(
+            f"A few large sets hold most of the comparisons, so the {comparisons.n_sets:,} sets "
+            f"count as about {equivalent:,.0f} of equal size. Matching with max_controls= and "
+            "max_treated= may give a shorter interval."
+        )
     if len(comparisons.doses) > 1:
         counts = np.count_nonzero(comparisons.directions, axis=0)
         notes += [

@@ -9,8 +9,8 @@ from scipy.special import stdtrit
 
 from designkit._arrays import Floats
 from designkit.errors import InputError
-from designkit.inference.confidence_set import ConfidenceSet, explain
-from designkit.inference.milestones.comparisons import Comparisons
+from designkit.inference.confidence_set import ConfidenceSet
+from designkit.inference.milestones.comparisons import TOO_FEW_SETS, Comparisons
 from designkit.inference.results import format_number
 from designkit.inference.search import Interval
 from designkit.tables.results import Result
@@ -49,8 +49,7 @@ class WaldEstimate(Result):
             f"Wald estimate of the slope of {self.dose}: {format_number(self.estimate)}, "
             f"{100 * self.level:.10g}% t interval {accepted}"
         )
-        weak = math.isinf(self.low) or math.isinf(self.high)
-        return "\n  ".join([line, *(explain(self.intervals, "two-sided", True) if weak else ())])
+        return line if math.isfinite(self.high - self.low) else f"{line}\n  {TOO_FEW_SETS}"
 
     def to_frame(self) -> pd.DataFrame:
         names = ("dose", "estimate", "low", "high", "level")
