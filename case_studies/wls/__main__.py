@@ -62,9 +62,11 @@ def one_milestone(men: pd.DataFrame, source: str) -> dk.Design:
     print_counts("Full match, sets by BA:no BA", source, design.structure, published.SETS)
     measures = [dk.Milestone("degree_educ", designs.DEGREE.at), designs.DEGREE]
     analyses = [dk.analyze_milestones(design, "log_wage", milestones=m) for m in measures]
-    table = pd.concat(dk.compare_estimators(a, missing="drop").to_frame() for a in analyses)
+    comparisons = [dk.compare_estimators(analysis, missing="drop") for analysis in analyses]
+    table = pd.concat(comparison.to_frame() for comparison in comparisons)
     title = "Table 1. Log wages per year of schooling, degree-scaled and self-reported"
     print_table(title, source, table, published.TABLE_1, 3)
+    print(*dict.fromkeys(note for c in comparisons for note in c.notes), sep="\n")
     return design
 
 
@@ -107,7 +109,7 @@ def run(options: argparse.Namespace) -> None:
         print(*account, sep="\n  ")
     men = adjusted(men, source)
     design = one_milestone(men, source)
-    joint = two_milestones(men, source, options.pairs)
+    joint = two_milestones(men, source, designs.N_PAIRS if options.pairs is None else options.pairs)
     if options.figures is not None:
         from case_studies.wls.figures import save_figures
 
@@ -141,13 +143,15 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument(
         "--never-served", type=float, metavar="CODE", help="the code that means no military service"
     )
-    parser.add_argument("--pairs", type=int, default=designs.N_PAIRS, help="for Table 2")
+    parser.add_argument("--pairs", type=int, help=f"for Table 2; {designs.N_PAIRS:,} by default")
     parser.add_argument("--figures", type=Path, metavar="FOLDER", help="save Figures 1 to 4 there")
     options = parser.parse_args(arguments)
     if options.path is None and options.name:
         parser.error("--name describes a file; give its path")
     if options.never_served is not None and "military" not in dict(options.name):
         parser.error("--never-served needs --name military=COLUMN")
+    if options.pairs is not None and options.path and "military" not in dict(options.name):
+        parser.error("--pairs is for Table 2, which needs --name military=COLUMN")
     try:
         run(options)
     except dk.DesignkitError as error:

@@ -8,6 +8,8 @@ import pandas as pd
 
 import designkit as dk
 from designkit.tables.columns import numeric_column
+from designkit.tables.formats.options import ReadOptions
+from designkit.tables.read import read_numbered
 
 # The name for months of military service is not known, so the user gives it.
 WLS_NAMES = {
@@ -23,6 +25,7 @@ WLS_NAMES = {
 ROLES = (*WLS_NAMES, "military")
 
 _HIGH_SCHOOL, _BA = 12, 16
+_LABELLED = (".dta", ".sav", ".zsav", ".por")
 
 
 def simulated() -> pd.DataFrame:
@@ -34,15 +37,20 @@ def read_wls(
     path: Path, names: Mapping[str, str], never_served: float | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The men with wages of $100 or more in 1974, and an account of the rows left out."""
-    # Stata's value labels would hide the codes.
-    raw = dk.read_table(path, labels=path.suffix.lower() != ".dta")
+    # Value labels would hide the codes. The row numbers are for messages about bad cells.
+    raw = read_numbered(path, ReadOptions(labels=path.suffix.lower() not in _LABELLED))
     table = pd.DataFrame(
         {
             role: numeric_column(raw, _find(raw, role, name), role, allow_missing=True)
             for role, name in {**WLS_NAMES, **names}.items()
-        }
+        },
+        index=raw.index,
     )
     if never_served is not None:
+        if never_served not in table["military"].to_numpy():
+            raise dk.InputError(
+                f"No row has the code {never_served:g} of --never-served in {names['military']!r}."
+            )
         table["military"] = table["military"].replace(never_served, 0)
     table = table.mask(table < 0)
     account = [f"{len(table):,} rows in {path.name}; negative codes are missing values"]
@@ -58,6 +66,15 @@ def read_wls(
         table = table[kept[table.index]]
     if table.empty:
         raise dk.InputError(f"No row is left to analyse: {'; '.join(account)}.")
+    if empty := table.columns[table.isna().all()].tolist():
+        raise dk.InputError(
+            f"No man has a value of {empty[0]}. Give another column with --name {empty[0]}=COLUMN."
+        )
+    if "military" in table and table["military"].min() > 0:
+        raise dk.InputError(
+            "No man has 0 months of military service. Give the code that means none with "
+            "--never-served=CODE."
+        )
     men = table.assign(
         log_wage=np.log(100 * table["wage"]),
         educ=table["college_years"] + _HIGH_SCHOOL,

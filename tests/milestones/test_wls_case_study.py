@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
 import designkit as dk
@@ -77,3 +78,25 @@ def test_a_missing_column_names_the_option_that_supplies_it(download, tmp_path, 
     with pytest.raises(SystemExit, match="2"):
         main([str(tmp_path / "wls.csv")])
     assert "--name college_years=COLUMN" in capsys.readouterr().err
+
+
+def test_value_labels_do_not_hide_the_codes(men, download, tmp_path):
+    labels = {"z_sexrsp": {1: "male", 2: "female"}}
+    pyreadstat.write_sav(download, str(tmp_path / "wls.sav"), variable_value_labels=labels)
+    assert len(cohort.read_wls(tmp_path / "wls.sav", {"college_years": "college"})[0]) == len(men)
+
+
+@pytest.mark.parametrize(
+    ("change", "code", "message"),
+    [
+        ({}, None, "No man has 0 months.*--never-served"),
+        ({}, -9, "No row has the code -9"),
+        ({"pop15": -1}, -2, "No man has a value of town_size"),
+        ({"YRWG74": lambda table: ["about 5", *table["YRWG74"][1:]]}, -2, "'about 5'.*row 2"),
+    ],
+)
+def test_a_download_that_cannot_be_used_is_explained(download, tmp_path, change, code, message):
+    download.assign(**change).to_csv(tmp_path / "wls.csv", index=False)
+    names = {"college_years": "college", "military": "months"}
+    with pytest.raises(dk.InputError, match=message):
+        cohort.read_wls(tmp_path / "wls.csv", names, code)
