@@ -26,10 +26,13 @@ def plot_power(result: SensitivityPower, ax: Axes | None = None) -> Axes:
     styles = zip(
         cycle(PALETTE), cycle(MARKERS), cycle(["-"] * len(PALETTE) + ["--"] * len(PALETTE))
     )
-    for (name, power), (color, marker, line) in zip(table.iterrows(), styles, strict=False):
-        ax.plot(
-            power.index, power, marker + line, color=color, markersize=4, label=tick_label(name)
-        )
+    # Statistics that coincide, as sign and rank_sum do in pairs, would hide one another.
+    curves: dict[tuple[float, ...], list[str]] = {}
+    for name, row in table.iterrows():
+        curves.setdefault(tuple(row.round(6)), []).append(str(name))
+    for names, (color, marker, line) in zip(curves.values(), styles, strict=False):
+        power, label = table.loc[names[0]], ",\n".join(map(tick_label, names))
+        ax.plot(table.columns, power, marker + line, color=color, markersize=4, label=label)
     ax.set(xlabel="Hidden bias Γ", ylabel=f"Power at α = {result.alpha:g}", ylim=(-0.03, 1.03))
     ax.grid(axis="y", color=FAINT)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)

@@ -96,11 +96,11 @@ def test_at_a_large_gamma_the_exact_test_has_power_that_the_normal_one_lacks():
 
 
 def test_a_design_gives_its_own_structure_and_size():
-    table = pd.DataFrame({"set": np.repeat(np.arange(60), 3), "z": np.tile([0, 1, 0], 60)})
+    table = pd.DataFrame({"set": np.repeat(np.arange(90), 3), "z": np.tile([0, 1, 0], 90)})
     design = dk.Design.from_sets(table, "set", "z")
     options = {"effect": 0.2, "gammas": [1, 1.5], "control_risk": 0.3}
     assert power(**options, design=design) == pytest.approx(
-        power(**options, design="1:2", n_sets=60)
+        power(**options, design="1:2", n_sets=90)
     )
     with pytest.raises(dk.InputError, match="n_sets="):
         power(**options, design="1:2")
@@ -115,3 +115,21 @@ def test_the_table_and_plots_show_the_statistic_to_choose():
     assert plot_power(plan, lines).lines[0].get_ydata().tolist() == table.iloc[1, [3, 2]].tolist()
     ends = [bar.get_x() + bar.get_width() for bar in plot_design_sensitivity(plan, bars).patches]
     assert ends == pytest.approx(table["design_sensitivity"].tolist())
+
+
+def test_power_at_a_tiny_alpha_heeds_the_light_tails_of_the_exact_test():
+    n, alpha = 100, 1e-6
+    chances = np.ones(1)
+    for rank in range(1, n + 1):
+        chances = (np.pad(chances, (0, rank)) + np.pad(chances, (rank, 0))) / 2
+    critical = np.argmax(chances[::-1].cumsum()[::-1] <= alpha)
+    differences = np.random.default_rng(0).normal(0.5, 1, (10_000, n))
+    totals = (stats.rankdata(np.abs(differences), axis=1) * (differences > 0)).sum(axis=1)
+    plan = dk.sensitivity_power(0.5, 1, n_sets=n, alpha=alpha, statistic="signed_rank")
+    assert plan.power.iloc[0, 0] == pytest.approx((totals >= critical).mean(), abs=0.02)
+
+
+def test_statistics_that_coincide_share_a_line():
+    plan = dk.sensitivity_power(0.5, [1.5, 2], n_sets=100, statistic=["sign", "rank_sum"])
+    (line,) = plot_power(plan, Figure().subplots()).lines
+    assert line.get_label() == "sign,\nrank_sum"

@@ -147,14 +147,16 @@ class Power:
         return stats.pearson3.sf(self._critical_deviates(statistic), skew, mean, spread)
 
     def _critical_deviates(self, statistic: Statistic) -> Floats:
-        """Where the test starts to reject, at each gamma. An exact test of pairs heeds the skew."""
+        """Where the test starts to reject, at each gamma. An exact test of pairs is not normal."""
         normal, gammas = -ndtri(self.tail), np.array(self.gammas)
         if self.structure.paired and self.structure.n_sets <= _MOST_EXACT_SETS:
             layout = self.structure.layout()
             if is_cheap(layout, statistic.steps(layout)):
                 scores = statistic.pair_scores(np.arange(1.0, layout.n_sets + 1), 0.0)[0]
-                skew = (1 - gammas) / np.sqrt(gammas) * (scores**3).sum() / (scores @ scores) ** 1.5
-                return normal + skew * (normal**2 - 1) / 6
+                scores = scores / np.linalg.norm(scores)
+                skew = (1 - gammas) / np.sqrt(gammas) * (scores**3).sum()
+                kurtosis = (gammas + 1 / gammas - 4) * (scores**4).sum()
+                return _cornish_fisher(normal, skew, kurtosis)
         return np.full(len(gammas), normal)
 
     def _deviates(self, null: Null) -> Floats:
@@ -169,6 +171,12 @@ class Power:
         count = int(np.clip(2_000_000 // small.n_units, 200, 1024))
         rng = np.random.default_rng(self.seed)
         return small, draw_studies(self.outcomes, small, count, rng, balanced=True)
+
+
+def _cornish_fisher(z: float, skew: Floats, kurtosis: Floats) -> Floats:
+    """The quantile that corresponds to the normal's z. The kurtosis counts when alpha is small."""
+    second_order = kurtosis * (z**3 - 3 * z) / 24 - skew**2 * (2 * z**3 - 5 * z) / 36
+    return z + skew * (z**2 - 1) / 6 + second_order
 
 
 def _discordance(risks: Risks) -> tuple[float, float]:

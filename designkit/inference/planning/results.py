@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from designkit.errors import InputError
 from designkit.inference.results import format_number
 from designkit.inference.statistics import read_statistic
 from designkit.tables.results import Result
@@ -38,6 +39,11 @@ class DesignSensitivity(Result):
         return float(self.values[statistic if named else str(read_statistic(statistic))])
 
     def __float__(self) -> float:
+        if len(self.values) > 1:
+            raise InputError(
+                f"There is a design sensitivity for each of {len(self.values)} statistics. "
+                f"Choose one, as in result[{self.values.index[0]!r}]."
+            )
         return float(self.values.item())
 
     def to_frame(self) -> pd.DataFrame:

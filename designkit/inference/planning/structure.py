@@ -16,7 +16,7 @@ from designkit.design.design import Design
 from designkit.errors import InputError
 from designkit.inference.layout import Layout
 from designkit.inference.options import check_count
-from designkit.tables.phrases import listing
+from designkit.tables.phrases import counted, listing
 
 _LARGEST_SET = 1000
 _MOST_SETS = 10**9
@@ -85,8 +85,9 @@ class Structure:
 
     def describe(self, with_counts: bool) -> str:
         if len(self.counts) == 1:
-            shape = "pairs" if self.paired else f"sets of {self.treated[0]}:{self.controls[0]}"
-            return f"{self.n_sets:,} {shape}" if with_counts else shape
+            noun = "pair" if self.paired else "set"
+            shape = "" if self.paired else f" of {self.treated[0]}:{self.controls[0]}"
+            return (counted(self.n_sets, noun) if with_counts else f"{noun}s") + shape
         commonest = sorted(self, key=lambda row: -row[2])
         shares = (f"{t}:{c} ({count / self.n_sets:.0%})" for t, c, count in commonest)
         return f"{f'{self.n_sets:,} ' if with_counts else ''}sets of {listing(shares, 4)}"
