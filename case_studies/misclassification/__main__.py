@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import designkit as dk
+from case_studies.misclassification import plain_search
 from designkit._progress import progress
 
 PAPER_REPLICATIONS = 10_000
@@ -94,17 +95,21 @@ def exact_share_above(draws: pd.DataFrame, value: float) -> float:
     return float(((draws["tau*"] > value) & ~draws["on_boundary"]).mean())
 
 
-def report_panel(panel: Panel, draws: pd.DataFrame) -> None:
+def beside_paper(panel: Panel, draws: pd.DataFrame) -> str:
     outside = outside_error(panel, draws).reindex(columns=STATISTICS, fill_value=False)
     shown = statistics(panel, draws).map("{:.3f}".format) + panel.paper.map(" ({:.3f})".format)
-    print(f"\n{panel.title}\n{(shown + np.where(outside, '*', ' ')).to_string()}")
+    return (shown + np.where(outside, "*", " ")).to_string()
+
+
+def report_panel(panel: Panel, draws: pd.DataFrame) -> None:
+    print(f"\n{panel.title}\n{beside_paper(panel, draws)}")
     means = draws.mean()
     print(
         f"Uncorrected effect {means['uncorrected']:.3f}. On the boundary "
         f"{means['on_boundary']:.1%}; reported as weak {means['weak']:.1%}; "
         f"95% interval covers {means['covers']:.1%}."
     )
-    if outside.loc["tau*", "uq"]:
+    if outside_error(panel, draws).loc["tau*", "uq"]:
         upper = panel.paper.loc["tau*", "uq"]
         print(
             f"In {exact_share_above(draws, upper + 0.005):.1%} of samples the moment equations "
@@ -113,20 +118,35 @@ def report_panel(panel: Panel, draws: pd.DataFrame) -> None:
         )
 
 
+def report_searches(replications: int) -> None:
+    panel = PANELS[0]
+    for tolerance in plain_search.TOLERANCES:
+        draws = plain_search.simulate(panel.truth, tolerance, replications)
+        print(f"\nFirst panel, identity weight, searched from the truth to tolerance {tolerance:g}")
+        print(beside_paper(panel, draws))
+
+
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(
         prog="python -m case_studies.misclassification", description=__doc__
     )
     parser.add_argument("--replications", type=int, default=PAPER_REPLICATIONS)
-    replications = parser.parse_args(arguments).replications
+    parser.add_argument(
+        "--searches", action="store_true", help="show how the first panel varies with the tolerance"
+    )
+    options = parser.parse_args(arguments)
+    replications = options.replications
     if replications < 2:
         parser.error("--replications must be 2 or more")
     print(
         f"Simulated data: {replications:,} samples of 1,000. The paper's figures are in brackets;"
     )
     print("* marks a quartile or median that is more than 3 Monte Carlo standard errors from it.")
-    for panel in PANELS:
-        report_panel(panel, simulate(panel, replications))
+    if options.searches:
+        report_searches(replications)
+    else:
+        for panel in PANELS:
+            report_panel(panel, simulate(panel, replications))
 
 
 if __name__ == "__main__":

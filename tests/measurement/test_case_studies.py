@@ -4,6 +4,7 @@ import pytest
 import designkit as dk
 from case_studies.diagnoses import __main__ as diagnoses
 from case_studies.misclassification import __main__ as misclassification
+from case_studies.misclassification import plain_search
 from case_studies.twins import __main__ as twins
 from case_studies.twins import published, simulation, uk_twins
 
@@ -50,7 +51,8 @@ def test_twins_test_for_error(pairs):
     assert result.statistic == pytest.approx(1.628, abs=0.0005)
 
 
-def test_twins_command_with_a_file(shared_file, capsys):
+def test_twins_command_with_a_file(shared_file, capsys, monkeypatch):
+    monkeypatch.setattr(uk_twins, "DRAWS", 100)
     twins.main([str(shared_file("twins_uk_bonjour2003.csv"))])
     assert "2.350 (2.350)" in capsys.readouterr().out
 
@@ -81,9 +83,21 @@ def test_lewbel_three_valued_panel_is_centred_but_wider_than_published():
     assert misclassification.exact_share_above(draws, 1.245) > 0.25
 
 
+def test_lewbel_plain_search_agrees_unless_it_stops_early():
+    panel = misclassification.PANELS[0]
+    ours = misclassification.simulate(panel, 20).query("not on_boundary")[panel.truth.index]
+    tight, loose = (
+        plain_search.simulate(panel.truth, t, 20).loc[ours.index] for t in (1e-14, 1e-6)
+    )
+    assert (tight - ours).abs().median().max() < 0.001
+    assert (loose["tau*"] - 1).abs().median() < (ours["tau*"] - 1).abs().median() / 2
+
+
 def test_lewbel_command(capsys):
     misclassification.main(["--replications", "3"])
     assert capsys.readouterr().out.count("Uncorrected effect") == 3
+    misclassification.main(["--replications", "2", "--searches"])
+    assert capsys.readouterr().out.count("identity weight") == 3
 
 
 def test_diagnoses_methods_rank_as_expected(capsys):
