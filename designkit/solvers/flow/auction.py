@@ -16,13 +16,23 @@ _WORK_PER_CALL = 50_000_000
 _HUB = 96
 # A bid exceeds the need by at most so many slacks: a huge price would cost the others precision.
 _BOLDEST = 200
+_SCANS_PER_DOUBLING = 100
 
 
 def settle_roughly(
-    graph: Residual, prices: Floats, excess: Integers, slack: float, tick: Callable[[], None]
-) -> None:
-    """Bid until no excess is left, and then no deficit."""
+    graph: Residual,
+    prices: Floats,
+    excess: Integers,
+    slack: float,
+    budget: float,
+    tick: Callable[[], None],
+) -> float:
+    """Bid until no excess is left, and then no deficit. Returns the slack at the end.
+
+    Work beyond `budget` means that prices have far to go in small steps, so the slack then grows.
+    """
     queue = np.empty(len(prices), np.int32)
+    step = max(len(graph.cost) * _SCANS_PER_DOUBLING, _WORK_PER_CALL)
     for sign, view in (
         (1, graph),
         (-1, graph._replace(outward=graph.inward, inward=graph.outward)),
@@ -34,6 +44,9 @@ def settle_roughly(
         while count:
             first, count = _bid(view, prices, excess, sign, slack, queue, first, count, cursor)
             tick()
+            if count and (budget := budget - _WORK_PER_CALL) < 0:
+                slack, budget = 2 * slack, step
+    return slack
 
 
 @inner

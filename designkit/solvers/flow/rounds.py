@@ -22,6 +22,8 @@ NOISE = 1e-10
 # with an allowance so that small problems are spared the extra rounds that bidding takes.
 _PATIENCE = 60
 _SMALL_GRAPH = 150_000
+# After this many scans in one round, bidding is taken to be a price war.
+_BIDDING_PATIENCE = 1_500
 # Bidding starts with this share of the ceilings' step as its slack, which then shrinks by
 # _SLACK_DECAY a round until it has fallen to _LAST_SLACK of a typical cost.
 _FIRST_SLACK = 0.1
@@ -79,7 +81,7 @@ class _Search:
         self._step = typical
         self._slack = 0.0
         self._last_slack = _LAST_SLACK * typical
-        self._patience = _PATIENCE
+        self._patience, self._bidding_patience = _PATIENCE, _BIDDING_PATIENCE
 
     def run(self, candidates: Candidates) -> None:
         network = self._network
@@ -129,7 +131,10 @@ class _Search:
                 self._last_slack *= _SLACK_DECAY ** (self._patience > _PATIENCE)
                 self._patience *= 3
         if self._slack:
-            settle_roughly(graph, network.prices, excess, self._slack, tick)
+            slack, budget = self._slack, self._bidding_patience * (len(graph.cost) + _SMALL_GRAPH)
+            self._slack = settle_roughly(graph, network.prices, excess, slack, budget, tick)
+            # So that the slack cannot rise and fall for ever.
+            self._bidding_patience *= 1 + (self._slack > slack)
         network.arcs.flow[:] = graph.inward[entries]
         return graph
 
