@@ -12,7 +12,7 @@ from designkit.distances.propensity import Propensity
 from designkit.errors import InputError
 from designkit.tables.columns import numeric_column
 
-# A value so many times the median one is no guide to the rounding in the rest.
+# A value so many times the upper quartile is no guide to the rounding in the rest.
 _WILD = 1e6
 
 
@@ -128,5 +128,5 @@ def rounding_in(values: Floats, limit: float) -> float:
     A wild value, such as 1e20 for "unknown", must not loosen the `limit` for all the others.
     """
     sizes = np.unique(np.abs(values))
-    ordinary = sizes[sizes <= _WILD * max(sizes[(len(sizes) - 1) // 2], limit)]
+    ordinary = sizes[sizes <= _WILD * max(sizes[3 * (len(sizes) - 1) // 4], limit)]
     return float(4 * np.finfo(float).eps * ordinary[-1])
