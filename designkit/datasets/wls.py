@@ -27,6 +27,9 @@ def simulated_wls(
     in the true doses, with long-tailed errors. Reporting errors are symmetric about zero and
     cross neither 16 years of schooling nor 1 month of service.
 
+    The cohort is built to suit the method: its covariates are few, coarse and overlap well, so
+    matches are close, and service is independent of schooling. Real cohorts are less kind.
+
     Parameters
     ----------
     n : int

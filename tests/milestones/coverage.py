@@ -1,5 +1,6 @@
 """One simulated cohort through both designs of the WLS case study."""
 
+import numpy as np
 import pandas as pd
 
 import designkit as dk
@@ -29,10 +30,24 @@ def one_cohort(seed, n=3738, projections=True):
     record("least squares", fit.to_frame().reset_index(names="dose"))
     if projections:
         record("pairs, projections", pairs.to_frame())
-        # The little imbalance that matching leaves in IQ matters more if IQ does.
-        steeper = dk.analyze_milestones(design, men["log_wage"] + EXTRA_IQ_SLOPE * men["iq"])
-        record("full match, signed rank, IQ 5 times as strong", steeper.to_frame())
+        for change, analysis in less_favourable(men, design, seed).items():
+            record(f"full match, signed rank, {change}", analysis.to_frame())
     return pd.DataFrame(rows, columns=["method", "dose", "estimate / truth", "coverage"])
+
+
+def less_favourable(men, design, seed):
+    """The one-dose analysis, with each of three things that the simulator makes easy undone."""
+    wages = men["log_wage"]
+    noise = np.random.default_rng([seed, 1]).normal(size=(3, len(men)))
+    extra = {f"noise_{k}": values for k, values in enumerate(noise)}
+    loose = designs.two_to_one(men.assign(**extra), covariates=[*designs.COVARIATES, *extra])
+    excused = men["ba"] * (men["id"] % 2)
+    service = men.attrs["slopes"]["military"] * men["true_military"]
+    return {
+        "IQ 5 times as strong": dk.analyze_milestones(design, wages + EXTRA_IQ_SLOPE * men["iq"]),
+        "3 more covariates": dk.analyze_milestones(loose, wages),
+        "graduates serve half as often": dk.analyze_milestones(design, wages - excused * service),
+    }
 
 
 def summarize(cohorts):
