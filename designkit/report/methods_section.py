@@ -63,6 +63,11 @@ def _design_sentences(design: Design) -> list[str]:
         sentences.append(f"The covariates were {listing(design.covariates, _NAMES_LISTED)}.")
     if design.notes:
         sentences.append(f"{'. '.join(details(design))}.")
+    notes = " ".join(design.notes).lower()
+    if "fine balance on" in notes:
+        sentences.append("Fine balance took priority over distance (Pimentel et al. 2015).")
+    if design.kind == "pair" and "n_pairs=" in notes:
+        sentences.append("The subset and its pairs were chosen together (Rosenbaum 2012).")
     if design.certificate is not None:
         sentences.append(
             "A dual bound showed the total distance to be the least possible under the "

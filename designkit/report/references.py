@@ -37,6 +37,11 @@ REFERENCES = {
         "Lu, B., Greevy, R., Xu, X. and Beck, C. (2011). Optimal nonbipartite matching and its "
         "statistical applications. The American Statistician 65, 21–30."
     ),
+    "Pimentel et al. 2015": (
+        "Pimentel, S. D., Kelz, R. R., Silber, J. H. and Rosenbaum, P. R. (2015). Large, sparse "
+        "optimal matching with refined covariate balance in an observational study of the health "
+        f"outcomes produced by new surgeons. {_JASA} 110, 515–527."
+    ),
     "Rosenbaum 1987": (
         "Rosenbaum, P. R. (1987). Sensitivity analysis for certain permutation inferences in "
         "matched observational studies. Biometrika 74, 13–26."
@@ -61,6 +66,10 @@ REFERENCES = {
     "Rosenbaum 2011": (
         "Rosenbaum, P. R. (2011). A new U-statistic with superior design sensitivity in matched "
         "observational studies. Biometrics 67, 1017–1027."
+    ),
+    "Rosenbaum 2012": (
+        "Rosenbaum, P. R. (2012). Optimal matching of an optimally chosen subset in observational "
+        "studies. Journal of Computational and Graphical Statistics 21, 57–71."
     ),
     "Rosenbaum and Rubin 1985": (
         "Rosenbaum, P. R. and Rubin, D. B. (1985). Constructing a control group using multivariate "

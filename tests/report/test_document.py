@@ -158,6 +158,16 @@ def test_every_citation_has_its_reference(study):
     assert len(years) >= 2 and set(years) == set(re.findall(r"\((\d{4}[ab]?)\)", references))
 
 
+@pytest.mark.parametrize(
+    ("options", "title"),
+    [({"fine_balance": "region"}, "refined covariate"), ({"n_pairs": 30}, "chosen subset")],
+)
+def test_design_tools_are_cited(options, title):
+    people = dk.datasets.simulated_cohort(200)
+    design = dk.pair_match(people, "degree", dk.Mahalanobis("iq"), **options)
+    assert title in words(render_report(design))
+
+
 def test_plot_labels_keep_users_text():
     sources = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page(studies.awkward_names))
     labels = {text for svg in sources for text in ElementTree.fromstring(b64decode(svg)).itertext()}
