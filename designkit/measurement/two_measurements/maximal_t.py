@@ -10,7 +10,6 @@ from scipy.special import ndtr, stdtr
 
 from designkit._arrays import Floats
 from designkit.errors import InputError
-from designkit.measurement.controls import triangular_factor
 from designkit.measurement.options import (
     Names,
     finite_array,
@@ -242,8 +241,7 @@ def _bootstrap_maxima(loadings: Floats, n_boot: int, seed: int) -> Floats:
 
 def _closed_form(sample: Sample, center: bool) -> tuple[float, float]:
     """Theorem 1: the best combination is that of the regression on both measurements."""
-    root = triangular_factor(sample.columns)
-    slopes = np.linalg.solve(root[:2, :2], root[:2, 2])
+    slopes = np.linalg.solve(sample.root[:2, :2], sample.root[:2, 2])
     weight = slopes[0] / slopes.sum() if slopes.sum() else np.inf
     return float(weight), float(t_ratios(sample, slopes[None], slopes[None], False, center).t[0])
 

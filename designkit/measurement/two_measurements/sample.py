@@ -1,6 +1,7 @@
 """An outcome and two measurements, reduced to the few sums that every t-ratio needs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,6 @@ class Sample:
     `slope_unit` is in the data's units.
     """
 
-    outcome: str
     measurements: tuple[str, ...]
     columns: Floats
     slope_unit: float
@@ -41,6 +41,19 @@ class Sample:
     @property
     def n(self) -> int:
         return len(self.columns)
+
+    @cached_property
+    def root(self) -> Floats:
+        return triangular_factor(self.columns)
+
+    @cached_property
+    def centered_root(self) -> Floats:
+        return triangular_factor(centered(self.columns))
+
+    @cached_property
+    def product_root(self) -> Floats:
+        x, z, y = self.columns.T
+        return triangular_factor(np.column_stack([x * y, z * y, x * x, x * z, z * z]))
 
     @classmethod
     def read(
@@ -68,7 +81,7 @@ class Sample:
         partial = residuals(columns, centered(controls.values) if intercept else controls.values)
         _require_variation(columns, partial, (*names, outcome), bool(controls.labels))
         notes = (*_intercept_notes(partial[:, 2], outcome), *controls.notes)
-        return cls(outcome, names, partial, y_unit / x_unit, n_controls, notes)
+        return cls(names, partial, y_unit / x_unit, n_controls, notes)
 
 
 def _unit(values: Floats) -> float:
@@ -145,9 +158,7 @@ def t_ratios(
     Instrument times residual is a combination of XY, ZY, XX, XZ and ZZ. So the triangular factor
     of those five columns stands in for the rows, and the cost of a grid does not depend on n.
     """
-    x, z, y = sample.columns.T
-    root = triangular_factor(sample.columns)
-    product_root = triangular_factor(np.column_stack([x * y, z * y, x * x, x * z, z * z]))
+    root = sample.root
     instrument, regressor = instruments @ root[:, :2].T, regressors @ root[:, :2].T
     numerator = instrument @ root[:, 2]
     denominator = (instrument * regressor).sum(axis=1)
@@ -155,11 +166,11 @@ def t_ratios(
     (a, b), (c, d) = instruments.T, regressors.T
     with_outcome = instruments * denominator[:, None]
     with_regressor = np.column_stack([a * c, a * d + b * c, b * d]) * numerator[:, None]
-    scores = np.hstack([with_outcome, -with_regressor]) @ product_root.T
+    scores = np.hstack([with_outcome, -with_regressor]) @ sample.product_root.T
     if robust:
         spread = np.linalg.norm(scores, axis=1)
     else:
-        about = triangular_factor(centered(sample.columns)) if center else root
+        about = sample.centered_root if center else root
         residual = np.column_stack([-numerator[:, None] * regressors, denominator]) @ about.T
         spread = np.linalg.norm(residual, axis=1) * np.linalg.norm(instrument, axis=1)
         spread /= np.sqrt(sample.n - sample.n_controls - 1)
