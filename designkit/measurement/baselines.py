@@ -1,7 +1,6 @@
 """The regressions that a correction for measurement error is compared with."""
 
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +9,12 @@ import pandas as pd
 
 from designkit._arrays import Floats
 from designkit.errors import DesignkitWarning, InputError
+from designkit.measurement.options import Names
 from designkit.tables.columns import as_names, column, numeric_column
 from designkit.tables.covariates import covariate_matrix
 from designkit.tables.frames import as_frame
 from designkit.tables.phrases import counted, listing
 from designkit.tables.results import Result
-
-Names = str | Iterable[str]
 
 _RANK_TOLERANCE = 1e-9
 _HUBER_K = 1.345
