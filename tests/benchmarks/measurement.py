@@ -7,16 +7,14 @@ same number of rows. Exits with 1 if a case passes 2 GB or grows faster than the
 """
 
 import argparse
-import multiprocessing
-import resource
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
 
 import designkit as dk
+from tests.benchmarks.harness import alone, peak_gigabytes
 
 MOST_GIGABYTES = 2
 # The time on all the rows over that on a quarter of them: 4 if linear, 16 if quadratic.
@@ -100,18 +98,14 @@ def measure(name, n):
             run()
             times.append(time.process_time() - start)
         seconds.append(min(times))
-    unit = 1 if sys.platform == "darwin" else 1024
-    return *seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    return *seconds, peak_gigabytes()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rows", type=int, default=1_000_000)
     n = parser.parse_args().rows
-    with ProcessPoolExecutor(
-        1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
-    ) as pool:
-        rows = list(pool.map(measure, CASES, [n] * len(CASES)))
+    rows = [alone(measure, name, n) for name in CASES]
     table = pd.DataFrame(rows, list(CASES), ["seconds, n/4", "seconds", "peak GB"])
     table["growth"] = table["seconds"] / table["seconds, n/4"]
     table[["time / peer", "memory / peer"]] = (table / table.loc[PEER])[["seconds", "peak GB"]]

@@ -6,18 +6,15 @@ Each run has a process of its own, is timed after a warm-up, and includes the di
 design is verified. Exits with 1 if a total disagrees or a target is missed.
 """
 
-import multiprocessing
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
 import designkit as dk
-from tests.benchmarks.matching.__main__ import verdict
-from tests.benchmarks.matching.measure import _peak, _timed
+from tests.benchmarks.harness import alone, peak_gigabytes, timed, verdict
 
 COVARIATES = [f"x{k}" for k in range(6)]
 MILESTONES = [dk.Milestone("z", 0.5), dk.Milestone("w", 0)]
@@ -67,11 +64,11 @@ def run_designkit(name, n):
 
     match(simulate(PEER_UNITS)).verify()
     data = simulate(n)
-    seconds, design = _timed(lambda: match(data))
+    seconds, design = timed(lambda: match(data))
     started = time.perf_counter()
     gap = design.verify().gap
-    checked = {"gap": gap, "verify": time.perf_counter() - started}
-    return {"seconds": seconds, "gigabytes": _peak(), "total": design.total_distance} | checked
+    checked = {"gap": gap, "verify": time.perf_counter() - started, "total": design.total_distance}
+    return {"seconds": seconds, "gigabytes": peak_gigabytes()} | checked
 
 
 def run_rustworkx(name, n):
@@ -90,12 +87,7 @@ def run_rustworkx(name, n):
     graph = rustworkx.PyGraph.from_adjacency_matrix(allowed * (costs.max() + 1 - costs))
     pairs = rustworkx.max_weight_matching(graph, True, lambda weight: int(1e9 * weight))
     total = sum(costs[pair] for pair in pairs)
-    return {"seconds": time.perf_counter() - started, "gigabytes": _peak(), "total": total}
-
-
-def alone(function, *arguments):
-    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+    return {"seconds": time.perf_counter() - started, "gigabytes": peak_gigabytes(), "total": total}
 
 
 def describe(name, n, ours):

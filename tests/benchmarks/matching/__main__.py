@@ -11,14 +11,11 @@ import sys
 from functools import cache
 
 import designkit as dk
+from tests.benchmarks.harness import verdict
 from tests.benchmarks.matching.cases import CASES, GROWTH
 from tests.benchmarks.matching.measure import OURS, measure
 from tests.benchmarks.matching.peers import R_PACKAGES, is_installed
 from tests.benchmarks.matching.plot import plot_scale
-
-
-def verdict(met, target):
-    return f"{target}: {'met' if met else 'MISSED'}"
 
 
 def compare(case, ours, skipped):

@@ -1,0 +1,40 @@
+"""What the benchmarks share: a fresh process, a clock, peak memory, and the word on a target."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from statistics import median
+
+# Quick runs are repeated until they have taken this long, and the median is kept.
+_SECONDS_OF_REPEATS = 3
+
+
+def alone(function, *arguments):
+    """Call `function` in a process of its own, so that its peak memory is its own."""
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def timed(function):
+    times = []
+    while sum(times) < _SECONDS_OF_REPEATS:
+        result = None
+        started = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - started)
+    return median(times), result
+
+
+def peak_gigabytes(whose=resource.RUSAGE_SELF):
+    status = Path("/proc/self/status")
+    if whose == resource.RUSAGE_SELF and status.exists():
+        # On Linux the rusage figure starts from that of the parent process.
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return resource.getrusage(whose).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def verdict(met, target):
+    return f"{target}: {'met' if met else 'MISSED'}"
