@@ -1,6 +1,7 @@
 """Exact strata: the cells of one or more columns. Missing is a level of its own."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ class Strata:
     codes: Integers
     columns: tuple[Category, ...]
 
-    @property
+    @cached_property
     def count(self) -> int:
         return int(self.codes.max(initial=0)) + 1
 

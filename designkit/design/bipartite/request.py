@@ -61,7 +61,7 @@ class Request:
         """The levels of fine balance, the coarsest first."""
         return sorted(self.balance, key=lambda level: level[1].count)
 
-    @property
+    @cached_property
     def bans(self) -> list[str]:
         """What forbids pairs within a stratum, in words."""
         problem = self.problem

@@ -132,12 +132,11 @@ class _Line:
 
     def cheapest_degrees(self) -> tuple[float, Integers]:
         """The price of a spare unit, and each node's number of partners."""
-        if not self.spare:
-            return 0.0, self._degrees_at(0.0)
-        many, few = self._degrees_at(0.0), self._degrees_at(self.weight)
+        many = self._degrees_at(0.0)
         if self.spares(many) <= self.spare:
             return 0.0, many
         price = self.weight
+        few = self._degrees_at(price)
         # The cost is convex in the number of spares: cut at the chord's slope until it is met.
         for _ in range(_MAX_BISECTIONS):
             width = self.spares(many) - self.spares(few)

@@ -95,12 +95,11 @@ class Network:
         categories = np.vstack([self.problem.left.categories, self.problem.right.categories])
         for level, name in enumerate(self.problem.balance_levels):
             nodes = self._category_start[level] + np.arange(len(targets[level]))
-            self._join(nodes, self._parents(categories, level), 1, targets[level], 0.0)
+            parents = self._parents(categories, level)
+            self._join(nodes, parents, 1, targets[level], 0.0)
             # Nothing can overflow by more than there is, and an arc that is never full is simpler.
             room = np.full(len(nodes), targets[level].sum() + 1)
-            self._join(
-                nodes, self._parents(categories, level), 1, room, self.weights.get(name, 0.0)
-            )
+            self._join(nodes, parents, 1, room, self.weights.get(name, 0.0))
 
     def _parents(self, categories: Integers, level: int) -> Integers:
         parents = np.full(np.diff(self._category_start)[level], self._ground)

@@ -93,7 +93,7 @@ class _Search:
             floor = np.maximum(before, cheapest)[network.needy]
             network.ceilings[:] = floor + self._step if was_parked else np.inf
             graph = self.settle(self._patience)
-            duals, parked = self._duals(), network.needy[network.parked]
+            duals, parked = self._duals, network.needy[network.parked]
             margins = _ANTICIPATION * np.maximum(duals - before, 0) * (len(parked) > 0)
             margins[parked] += self._step
             pairs = candidates.underpriced(duals, margins, graph)
@@ -136,6 +136,7 @@ class _Search:
             # So that the slack cannot rise and fall for ever.
             self._bidding_patience *= 1 + (self._slack > slack)
         network.arcs.flow[:] = graph.inward[entries]
+        self._read_out()
         return graph
 
     def _adapt(self, parked: int, was_parked: float) -> None:
@@ -149,21 +150,22 @@ class _Search:
             self._slack *= _SLACK_DECAY
             self._slack *= self._slack > self._last_slack
 
-    def _duals(self) -> Floats:
-        edges = self._network.edges()
+    def _read_out(self) -> None:
+        """The matched pairs and the units' duals, as the latest round left them."""
+        edges = self._edges = self._network.edges()
         total = self._distances.of_pairs(edges.left, edges.right) @ edges.flow
         mean_cost = total / self._network.counts.sum()
         # Rounded, so that duals which have not moved do not seem to have.
-        return safely_lower(
+        self._duals: Floats = safely_lower(
             self._network.unit_duals(), mean_cost and 2 ** np.floor(np.log2(mean_cost))
         )
 
     def solution(self) -> Solution:
         network, problem = self._network, self._network.problem
-        unit_duals, pairs = self._duals(), network.pairs
+        unit_duals, pairs = self._duals, network.pairs
         duals = network.duals(unit_duals, problem.costs.with_distance)
         reduced = np.minimum(pairs.cost - unit_duals[pairs.tail] - unit_duals[pairs.head], 0)
         under = np.flatnonzero(reduced)
         sizes = network.counts[pairs.tail[under]] * network.counts[pairs.head[under]]
         bound = dual_bound(problem, duals) + float((reduced[under] * sizes).sum())
-        return Solution(network.edges(), duals, bound, self._most_pairs, self._round)
+        return Solution(self._edges, duals, bound, self._most_pairs, self._round)
