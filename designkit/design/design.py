@@ -14,7 +14,7 @@ from designkit.design.certificate import Certificate
 from designkit.design.given_sets import read_sets
 from designkit.design.milestone import Milestone
 from designkit.design.treatment import milestones_of, read_treatment
-from designkit.design.weights import set_weights
+from designkit.design.weights import pair_weights, set_weights
 from designkit.errors import InputError
 from designkit.tables.frames import as_frame
 from designkit.tables.phrases import counted
@@ -178,8 +178,7 @@ class Design(Result):
         if self._treated is not None:
             weights = set_weights(self._labels, self._treated, estimand)
         else:
-            weights = set_weights(np.arange(2), np.ones(2, dtype=bool), estimand)
-            weights = (self._labels > 0) * (2.0 if estimand.lower() == "ate" else 1.0)
+            weights = pair_weights(self._labels, estimand)
         return pd.Series(weights, index=self._data.index, name="weight")
 
     def balance(

@@ -14,7 +14,7 @@ _NO_LIMIT = 2**31
 def whole_number(value: Any, name: str, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(float(value)) if isinstance(value, float) else int(value)  # type: ignore[call-overload]
+    return int(value)  # type: ignore[call-overload]
 
 
 def optional_limit(value: Any, name: str) -> int | None:

@@ -34,7 +34,6 @@ class Problem:
     """The rows to match, with their costs, strata and seeded keys."""
 
     frame: pd.DataFrame
-    treated: Booleans | None
     # Every row is on both sides; take() the rows of each.
     costs: Costs
     # Each rule in words, in the order of costs.rules.
@@ -123,7 +122,6 @@ def prepare(
     used = [*distance._columns, *(c for caliper in calipers for c in caliper._columns)]
     return Problem(
         frame=frame,
-        treated=treated,
         costs=costs,
         rule_names=tuple(names),
         bands=bands,

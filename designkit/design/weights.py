@@ -10,8 +10,18 @@ def set_weights(labels: Integers, treated: Booleans, estimand: str) -> Floats:
     """Each group in a set shares the set's target count; label 0 (not matched) weighs nothing."""
     n_treated = np.bincount(labels, weights=treated)[labels]
     n_controls = np.bincount(labels, weights=~treated)[labels]
+    weights = _target(n_treated, n_controls, estimand) / np.where(treated, n_treated, n_controls)
+    return np.where(labels > 0, weights, 0.0)
+
+
+def pair_weights(labels: Integers, estimand: str) -> Floats:
+    """For pairs whose units have no order: the weight that either would have in a 1:1 set."""
+    ones = np.ones(len(labels))
+    return np.where(labels > 0, _target(ones, ones, estimand), 0.0)
+
+
+def _target(n_treated: np.ndarray, n_controls: np.ndarray, estimand: str) -> Floats:
     targets = {"att": n_treated, "atc": n_controls, "ate": n_treated + n_controls}
     if str(estimand).lower() not in targets:
         raise InputError(f"estimand must be 'att', 'atc' or 'ate', not {estimand!r}.")
-    weights = targets[estimand.lower()] / np.where(treated, n_treated, n_controls)
-    return np.where(labels > 0, weights, 0.0)
+    return targets[estimand.lower()]

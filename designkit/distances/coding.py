@@ -62,7 +62,10 @@ def average_ranks(values: Floats) -> Floats:
     return ranks
 
 
-def varying(columns: Floats) -> np.ndarray:
-    """Which rows of `columns` are not constant, beyond rounding."""
+def varying_columns(coded: list[Coded]) -> tuple[Floats, np.ndarray]:
+    """The columns (as rows) that are not constant beyond rounding, and each one's covariate."""
+    columns = np.vstack([covariate.values for covariate in coded])
+    names = np.repeat([str(c.name) for c in coded], [len(c.values) for c in coded])
     low, high = columns.min(axis=1), columns.max(axis=1)
-    return high - low > 4 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
+    kept = high - low > 4 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
+    return columns[kept], names[kept]

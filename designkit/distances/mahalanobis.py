@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from designkit._arrays import Floats
-from designkit.distances.coding import Coded, code_covariates, varying
+from designkit.distances.coding import Coded, code_covariates, varying_columns
 from designkit.distances.geometry import Distance, Geometry, Sample, covariate_names
 from designkit.distances.whitening import covariance, inverse_root, standardise, transform
 from designkit.errors import DesignkitWarning
@@ -58,14 +58,12 @@ class Mahalanobis(Distance):
         coded = code_covariates(sample, self.columns, rank=self.rank)
         if self.rank:
             coded = _without_functions_of_categories(coded)
-        columns = np.vstack([covariate.values for covariate in coded])
-        kept = varying(columns)
-        if not kept.any():
+        columns, names = varying_columns(coded)
+        if not len(columns):
             return Geometry(np.zeros((len(sample.frame), 1)), self.squared)
         if self.rank:
-            return Geometry(_on_ranks(columns[kept], sample), self.squared)
-        names = np.repeat([str(c.name) for c in coded], [len(c.values) for c in coded])
-        return Geometry(_on_values(columns[kept], names[kept], sample), self.squared)
+            return Geometry(_on_ranks(columns, sample), self.squared)
+        return Geometry(_on_values(columns, names, sample), self.squared)
 
 
 def _on_values(columns: Floats, names: np.ndarray, sample: Sample) -> Floats:

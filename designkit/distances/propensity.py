@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from designkit._arrays import Booleans, Floats
-from designkit.distances.coding import code_covariates, varying
+from designkit.distances.coding import code_covariates, varying_columns
 from designkit.distances.geometry import Distance, Geometry, Sample, covariate_names
 from designkit.distances.logit import fit_logit
 from designkit.distances.whitening import covariance, inverse_root, standardise, transform
@@ -70,19 +70,16 @@ class Propensity(Distance):
                 "A propensity score needs a treatment, and this match has none. Use Mahalanobis, "
                 "or give a score of your own with Propensity(score=...)."
             )
-        coded = code_covariates(sample, self.columns)
-        names = np.repeat([str(c.name) for c in coded], [len(c.values) for c in coded])
-        columns = np.vstack([covariate.values for covariate in coded])
-        kept = varying(columns)
-        if not kept.any():
+        columns, names = varying_columns(code_covariates(sample, self.columns))
+        if not len(columns):
             return Geometry(np.zeros((len(sample.frame), 1)))
-        columns = standardise(columns[kept], sample.order)
+        columns = standardise(columns, sample.order)
         ordered, treated = columns[:, sample.order], sample.treated[sample.order]
         weights = inverse_root(covariance(ordered, len(treated) - 1))
         predictors = ordered.T @ weights
         fit = fit_logit(predictors, treated)
         if fit.escape is not None:
-            culprits = names[kept][_separating(ordered, treated, weights @ fit.escape[1:])]
+            culprits = names[_separating(ordered, treated, weights @ fit.escape[1:])]
             warnings.warn(
                 f"The treated and the controls are separated on {listing(dict.fromkeys(culprits))}"
                 ": some rows have no counterpart in the other group, and the logit model has no "

@@ -187,7 +187,7 @@ class _PieceCheck:
 
         request, piece = self.request, self.piece
         lacking = np.maximum(request.min_controls - self.degrees[piece.treated], 0).sum()
-        idle = np.count_nonzero(self.degrees[piece.controls] == 0) * (request.kind == "full")
+        idle = np.count_nonzero(self.degrees[piece.controls] == 0)
         values = {
             SHORTFALL: float(
                 lacking * (request.n_pairs is None) + idle * request.uses_every_control

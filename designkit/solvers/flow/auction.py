@@ -33,10 +33,7 @@ def settle_roughly(
     """
     queue = np.empty(len(prices), np.int32)
     step = max(len(graph.cost) * _SCANS_PER_DOUBLING, _WORK_PER_CALL)
-    for sign, view in (
-        (1, graph),
-        (-1, graph._replace(outward=graph.inward, inward=graph.outward)),
-    ):
+    for sign, view in graph.both_ways():
         active = np.flatnonzero(sign * excess[:-1] > 0)
         queue[: len(active)] = active
         cursor = graph.start[:-1].copy()

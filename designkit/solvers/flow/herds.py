@@ -2,7 +2,7 @@
 
 That happens wherever a crowd must travel far. Adding only each unit's best pairs would then find
 a handful of new partners a round. So each unit is also given its best partners within a random
-eighth of the other side, a sixty-fourth, and so on, which spreads a herd over as many as it needs.
+sixth of the other side, a thirty-sixth, and so on, which spreads a herd over as many as it needs.
 """
 
 from collections.abc import Iterator

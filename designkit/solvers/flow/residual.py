@@ -36,6 +36,10 @@ class Residual(NamedTuple):
     # The same arc's entry at the neighbour.
     twin: Integers
 
+    def both_ways(self) -> tuple[tuple[int, "Residual"], ...]:
+        """The sign of an excess with this graph, then that of a deficit with the graph reversed."""
+        return (1, self), (-1, self._replace(outward=self.inward, inward=self.outward))
+
 
 def build_residual(
     arcs: Arcs, supply: Integers, prices: Floats, slack: float

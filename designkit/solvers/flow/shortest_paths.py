@@ -26,10 +26,7 @@ def settle_exactly(
     # A node enters the heap at most once for each entry; untouched pages cost nothing.
     heap = (np.empty(len(graph.cost) + 1), np.empty(len(graph.cost) + 1, np.int32))
     scratch = (np.full(nodes, np.inf), *(np.empty(nodes, np.int32) for _ in range(3)), *heap)
-    for sign, view in (
-        (1, graph),
-        (-1, graph._replace(outward=graph.inward, inward=graph.outward)),
-    ):
+    for sign, view in graph.both_ways():
         position = 0
         while position < len(order):
             if budget <= 0:
