@@ -36,20 +36,21 @@ def read_cells(layout: Layout, options: ReadOptions, delimiter: str | None) -> p
         values = draft
         if isinstance(draft, Numerals):
             values = _finish(draft, cells, mark, forced=options.decimal is not None)
-        columns[name] = apply_rule(values, rule)
+        values = without_codes(values, rule)
+        columns[name] = values.astype("category") if rule.as_category else values
     return pd.DataFrame(columns)
 
 
-def apply_rule(values: pd.Series, rule: ColumnRule) -> pd.Series:
-    """Blank the user's missing codes by value (-99 is also -99.0), and make a category."""
+def without_codes(values: pd.Series, rule: ColumnRule) -> pd.Series:
+    """Blank the user's missing codes by value (-99 is also -99.0)."""
     if rule.missing and values.dtype.kind in "iuf":
         codes = []
         for code in rule.missing:
             with suppress(TypeError, ValueError):
                 codes.append(float(code))
         if (coded := values.isin(codes)).any():
-            values = values.mask(coded)
-    return values.astype("category") if rule.as_category else values
+            return values.mask(coded)
+    return values
 
 
 def text_series(text: pa.Array) -> pd.Series:

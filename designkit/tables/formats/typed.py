@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from designkit.errors import InputError
-from designkit.tables.formats.cells import apply_rule, is_blank, text_series
+from designkit.tables.formats.cells import is_blank, text_series, without_codes
 from designkit.tables.formats.grid import without
 from designkit.tables.formats.layout import unique_names
 from designkit.tables.formats.options import ColumnRule, ReadOptions
@@ -76,7 +76,7 @@ def _finish(frame: pd.DataFrame, labels: Labels, options: ReadOptions) -> pd.Dat
     columns = {}
     for position, (name, rule) in enumerate(zip(names, options.rules(names), strict=True)):
         values = _typed(frame.iloc[:, position].rename(name), rule)
-        values = apply_rule(values, ColumnRule(rule.missing, False, False))
+        values = without_codes(values, rule)
         if meanings := labels.get(frame.columns[position]):
             values = _labelled(values, meanings, rule)
         if rule.as_text:
