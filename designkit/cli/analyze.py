@@ -74,7 +74,7 @@ def _design_section(request: AnalyzeRequest, frame: pd.DataFrame) -> DesignSecti
     if fold(keys["method"]) not in _LAYOUTS:
         raise InputError(f"--design must be sets, groups or differences, not {keys['method']!r}.")
     if fold(keys["method"]) == "sets" and keys["sets"] is None:
-        if "set" not in map(fold, frame.columns):
+        if not sections.is_column("set", frame.columns):
             raise InputError(
                 f"{request.file} has no column 'set'. Run designkit match first, name the column "
                 "of sets with --sets, or compare the groups unmatched with --design groups."

@@ -67,18 +67,18 @@ def given(keys: dict[str, Any]) -> dict[str, Any]:
 
 def names(flags: list[str] | None, columns: Collection[str] = ()) -> list[str]:
     """The items of a repeatable, comma-separated flag. A column's name may itself have commas."""
-    parts = [[text] if _is_column(text, columns) else text.split(",") for text in flags or ()]
+    parts = [[text] if is_column(text, columns) else text.split(",") for text in flags or ()]
     return [name.strip() for part in parts for name in part if name.strip()]
 
 
 def column_or_milestone(text: str, columns: Collection[str]) -> str | dict[str, Any]:
     found = _MILESTONE.fullmatch(text)
-    if not found or _is_column(text, columns):
+    if not found or is_column(text, columns):
         return text
     return {"dose": found[1], "at": _number(found[2], f"The milestone of {found[1]}")}
 
 
-def _is_column(text: str, columns: Collection[str]) -> bool:
+def is_column(text: str, columns: Collection[str]) -> bool:
     return fold(text) in map(fold, columns)
 
 
@@ -91,7 +91,7 @@ def _caliper(text: str, columns: Collection[str]) -> dict[str, Any]:
         )
     keys: dict[str, Any] = given(found.groupdict())
     keys |= {key: _number(keys[key], "--caliper") for key in ("width", "penalty") if key in keys}
-    if fold(keys["on"]) == "propensity" and not _is_column("propensity", columns):
+    if fold(keys["on"]) == "propensity" and not is_column("propensity", columns):
         del keys["on"]
         return {"propensity": True, **keys}
     return keys
