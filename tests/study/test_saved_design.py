@@ -89,10 +89,11 @@ class TestLockedDesign:
         assert message in run_study(STUDY, status=2)
 
 
-def test_hash_follows_values_not_storage():
-    def hashed(values, dtype=None):
-        return column_hashes(pd.DataFrame({"x": pd.Series(values, dtype=dtype)}), ["x"])
+def hashed(values, dtype=None):
+    return column_hashes(pd.DataFrame({"x": pd.Series(values, dtype=dtype)}), ["x"])
 
+
+def test_hash_follows_values_not_storage():
     assert hashed([0, 1, None], "Int64") == hashed([-0.0, 1.0, None]) != hashed([0, 1, 0])
     assert hashed(["b", "a"]) == hashed(["b", "a"], "category") != hashed(["a", "b"])
 
@@ -132,9 +133,6 @@ def test_keys_of_version_1_keep_their_defaults():
 
 
 def test_levels_kept_apart_are_not_mistaken_for_the_merged_ones():
-    def hashed(values, dtype):
-        return column_hashes(pd.DataFrame({"x": pd.Series(values, dtype=dtype)}), ["x"])
-
     assert hashed(["Aa", "aa"], "category") != hashed(["Aa", "aa"], object)
     assert hashed(["1.10", "2"], "category") != hashed(["1.10", "2"], object)
     assert hashed(["Aa", "bb"], "category") == hashed(["Aa", "bb"], object)
