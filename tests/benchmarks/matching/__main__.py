@@ -8,7 +8,6 @@ a total disagrees or a target is missed.
 
 import argparse
 import sys
-from functools import cache
 
 import designkit as dk
 from tests.benchmarks.harness import verdict
@@ -22,7 +21,7 @@ def compare(case, ours, skipped):
     """A line for each peer, and one for the target."""
     ratios = []
     for peer in case.peers:
-        if peer in skipped or not cache(is_installed)(peer):
+        if peer in skipped or not is_installed(peer):
             yield f"{peer}: {'skipped' if peer in skipped else 'absent'}"
             continue
         theirs = measure(case.name, peer)

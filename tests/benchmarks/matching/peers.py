@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import tempfile
 from dataclasses import dataclass
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -50,6 +51,7 @@ class Inputs:
         return np.linalg.norm(self.x[first[compared]] - self.x[second[compared]], axis=1).sum()
 
 
+@cache
 def is_installed(peer):
     if peer in R_PACKAGES:
         command = ["Rscript", "-e", f"library({peer})"]
