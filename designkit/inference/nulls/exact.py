@@ -7,7 +7,7 @@ import numpy as np
 
 from designkit._arrays import Booleans, Floats, Integers
 from designkit.errors import InputError
-from designkit.inference.layout import Layout, pair_layout
+from designkit.inference.layout import Layout
 from designkit.inference.nulls.assignments import Assignments
 from designkit.inference.nulls.enumeration import enumerated_tail, log_counts
 from designkit.inference.nulls.lattice import common_step, lattice_tail
@@ -53,11 +53,6 @@ def is_cheap(layout: Layout, steps: Any, *, two_valued: bool = False, repeats: i
             return True
         cost = min(cost, _lattice_cost(sizes, chosen, steps, (sizes == 2) | two_valued))
     return cost * repeats <= _AUTO_COST
-
-
-def sign_flips_are_cheap(count: int, largest: float | None) -> bool:
-    """`is_cheap` for scores that flip sign: whole numbers up to `largest`, or None for any."""
-    return is_cheap(pair_layout(count), largest)
 
 
 def _lattice_cost(sizes: Integers, chosen: Integers, steps: Floats, two_valued: Booleans) -> float:
