@@ -40,14 +40,13 @@ def run_test(
     gamma: float,
     alternative: str,
     method: str,
-    draws: int = 10_000,
-    seed: int = 0,
+    draws: int,
+    seed: int,
 ) -> RandomizationTest:
     """The test, with the moments of the side that gives its p-value. `method` is not "auto"."""
     distribution = distribution.for_method(method)
-    tested = sides(distribution, alternative)
-    side = max(tested, key=lambda side: side.moments(gamma).deviate)
-    moments = side.moments(gamma)
+    tested = [(side, side.moments(gamma)) for side in sides(distribution, alternative)]
+    side, moments = max(tested, key=lambda each: each[1].deviate)
     upper = pvalue(distribution, gamma, alternative, method, draws, seed)
     lower = (
         upper if gamma == 1 else pvalue(distribution, 1 / gamma, alternative, method, draws, seed)
