@@ -244,8 +244,7 @@ class Analysis(Result):
         null = options.check_number(null, "null")
         if abs(null) * abs(self._pipeline.exposure.values).max() > 1e120:
             raise InputError(f"null = {null:g} is too large to compute with.")
-        self._pipeline.check(null)
-        return self._pipeline.null_at(null)
+        return self._pipeline.null_at(null, check=True)
 
     def _test(
         self, distribution: Null, null: float, gamma: float, alternative: str, method: str

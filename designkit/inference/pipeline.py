@@ -59,9 +59,10 @@ class Pipeline:
         both = np.column_stack([self.regressors.matrix, self.propensity.covariates])
         return Regressors(both, constant=True, paired=False)
 
-    def null_at(self, effect: float) -> Null:
+    def null_at(self, effect: float, *, check: bool = False) -> Null:
+        """With `check`, refuse what the method of that name does, from the same fit."""
         if not self.odds_ratio:
-            return self._score(effect)
+            return self._score(effect, check=check)
         if abs(effect) > LARGEST_LOG_ODDS:
             raise InputError(
                 f"null is a log odds ratio here, and must be within ±{LARGEST_LOG_ODDS:g}."
@@ -70,9 +71,8 @@ class Pipeline:
 
     def check(self, effect: float) -> None:
         """Refuse a hypothesis at which the statistic is not defined."""
-        layout = None if self.sample.paired else self.sample.layout
         responses, tolerance = self._responses(effect)
-        self.statistic.check_residuals(self._residuals(responses, tolerance), tolerance, layout)
+        self._check_residuals(self._residuals(responses, tolerance), tolerance)
 
     def resolve(self, method: str, gamma: float) -> str:
         """The method that `auto` stands for."""
@@ -122,9 +122,15 @@ class Pipeline:
             residuals = np.where(np.abs(residuals) <= tolerance, 0.0, residuals)
         return residuals
 
-    def _score(self, effect: float) -> Null:
+    def _check_residuals(self, residuals: Floats, tolerance: Floats) -> None:
+        layout = None if self.sample.paired else self.sample.layout
+        self.statistic.check_residuals(residuals, tolerance, layout)
+
+    def _score(self, effect: float, *, check: bool = False) -> Null:
         responses, tolerance = self._responses(effect)
         residuals = self._residuals(responses, tolerance)
+        if check:
+            self._check_residuals(residuals, tolerance)
         layout = self.sample.layout
         error = SUM_ERROR if self.statistic.ordinal else _relative_error(residuals, tolerance)
         if self.sample.paired:

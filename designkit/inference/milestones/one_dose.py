@@ -38,7 +38,8 @@ class _WholeSetFlips(Pipeline):
 
     comparisons: Comparisons
 
-    def null_at(self, effect: float) -> Null:
+    def null_at(self, effect: float, *, check: bool = False) -> Null:
+        """Signed ranks are defined at every effect, so there is nothing to `check`."""
         sums = self.comparisons.set_sums(signed_ranks(*self._responses(effect)))
         # Twice the positive sums, less all the absolute sums, is the sum of the sums.
         return SignFlips(2 * sums, -float(np.abs(sums).sum()))
