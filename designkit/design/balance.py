@@ -170,6 +170,10 @@ class Balance(Result):
     def _std_diffs(self, stage: str) -> pd.Series:
         return self._table[f"std_abs_diff_{stage}" if self.form == "pairs" else f"std_diff_{stage}"]
 
+    def _abs_std_diffs(self, stage: str) -> pd.Series:
+        """Their sizes, in the rows where they are defined."""
+        return self._std_diffs(stage).abs().dropna()
+
     def _displayed(self) -> pd.DataFrame:
         layouts = {
             "groups": balance_text.group_layout(self._stages(), self._sides),

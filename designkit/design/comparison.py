@@ -152,7 +152,7 @@ def _same_start(first: Balance, second: Balance) -> bool:
 
 def _row(design: Design, balance: Balance, seed: int) -> dict[str, Any]:
     sizes, table = balance.sample_sizes, balance._table
-    gaps = balance._std_diffs("after").abs().dropna()
+    gaps = balance._abs_std_diffs("after")
     row: dict[str, Any] = {"sets": int(design._labels.max())}
     if balance._before is None:
         row |= {"units": balance._matched.sum(), "left_out": (~balance._matched).sum()}

@@ -22,15 +22,10 @@ from designkit.tables.phrases import counted
 _LARGEST_FIT = 5e9
 
 
-def final_std_diffs(balance: Balance) -> pd.Series:
-    """The absolute standardised differences of the design, where they are defined."""
-    return balance._std_diffs("after").abs().dropna()
-
-
 def balance_in_words(balance: Balance) -> str:
     if balance.form == "differences":
         return "The covariates are given as differences within pairs."
-    after, before = final_std_diffs(balance), balance._std_diffs("before").abs().dropna()
+    after, before = balance._abs_std_diffs("after"), balance._abs_std_diffs("before")
     if after.empty:
         return "There are too few units to standardise a difference."
     if balance.form == "pairs":

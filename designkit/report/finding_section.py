@@ -10,7 +10,7 @@ from designkit.design.design import Design
 from designkit.inference import amplify
 from designkit.inference.analysis import Analysis
 from designkit.inference.milestones import MilestoneAnalysis
-from designkit.report.balance_sections import balance_in_words, final_std_diffs
+from designkit.report.balance_sections import balance_in_words
 from designkit.report.blocks import Block, Bullets, Headline, Paragraph, Section, Subheading
 from designkit.report.design_sections import group_names, has_groups, who_was_matched
 from designkit.report.findings import Effect, Findings
@@ -174,7 +174,7 @@ def _figures(findings: Findings) -> list[tuple[str, str]]:
 def _balance_figure(balance: Balance | None) -> list[tuple[str, str]]:
     if balance is None or balance.form != "groups":
         return []
-    return [(fixed(final_std_diffs(balance).max()), "Largest std. difference")]
+    return [(fixed(balance._abs_std_diffs("after").max()), "Largest std. difference")]
 
 
 def _analysis_cautions(findings: Findings) -> list[str]:
@@ -217,7 +217,7 @@ def _imbalance_cautions(balance: Balance) -> list[str]:
             for milestone, oriented in balance.by_milestone.items()
             for caution in _imbalance_cautions(oriented)
         ]
-    gaps = final_std_diffs(balance).sort_values(ascending=False)
+    gaps = balance._abs_std_diffs("after").sort_values(ascending=False)
     notable = [f"{name} ({fixed(gap)})" for name, gap in gaps.items() if gap > NOTABLE_STD_DIFF]
     if not notable:
         return []
