@@ -52,6 +52,12 @@ def probability(value: float) -> str:
     return text
 
 
+def pvalue_phrase(value: float) -> str:
+    """As in "p = 0.03" or "p < 0.0001"."""
+    text = probability(value)
+    return f"p {text}" if text.startswith("<") else f"p = {text}"
+
+
 def group_layout(stages: Mapping[str, str], sides: tuple[str, str]) -> Layout:
     """`stages` gives the heading of "before" or "after"; `sides` names the two groups."""
     columns: Layout = {

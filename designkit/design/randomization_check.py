@@ -13,7 +13,15 @@ from designkit._arrays import Floats, Integers
 from designkit._progress import progress
 from designkit.design.balance_moments import Covariate, is_many_valued
 from designkit.design.balance_tables import Sides
-from designkit.design.balance_text import Layout, displayed, fixed, plain_text, probability, whole
+from designkit.design.balance_text import (
+    Layout,
+    displayed,
+    fixed,
+    plain_text,
+    probability,
+    pvalue_phrase,
+    whole,
+)
 from designkit.design.options import whole_number
 from designkit.errors import InputError
 from designkit.tables.covariates import Category
@@ -96,10 +104,9 @@ class RandomizationCheck(Result):
         basis = (
             f"{self.n_draws:,} simulated experiments" if self.n_draws else "the chi-square limit"
         )
-        pvalue = probability(self.pvalue)
         return (
             f"Overall balance in means is {verdict} (chi-square {fixed(self.statistic)} on "
-            f"{self.df:,} df, p {pvalue if '<' in pvalue else '= ' + pvalue}, from {basis})."
+            f"{self.df:,} df, {pvalue_phrase(self.pvalue)}, from {basis})."
             f"{self._exceptions()}"
         )
 

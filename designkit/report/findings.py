@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from designkit.design.balance_text import number, on_scale, probability
+from designkit.design.balance_text import number, on_scale, pvalue_phrase
 from designkit.errors import InputError
 from designkit.inference.analysis import Analysis
 from designkit.inference.confidence_set import ConfidenceSet
@@ -171,8 +171,7 @@ class Findings:
 
     @property
     def pvalue_text(self) -> str:
-        text = probability(self.test.pvalue)
-        return f"p {text}" if text.startswith("<") else f"p = {text}"
+        return pvalue_phrase(self.test.pvalue)
 
 
 def gather(reported: Reported, shared: Mapping[str, Any]) -> Findings:
