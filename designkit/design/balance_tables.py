@@ -42,13 +42,14 @@ def group_table(
             shares = distribution_functions(covariate.values, [*stages["before"], *after])[1]
             gaps[row] = np.abs(shares[::2] - shares[1::2]).max(axis=1)
     many_valued = np.isin(np.arange(len(sd)), list(gaps))
+    ranges = _ranges(covariates)
 
     columns: dict[str, Floats] = {}
     for position, (stage, (treated, control)) in enumerate(groups.items()):
         difference = treated.mean - control.mean
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = treated.variance / control.variance
-            ks = np.abs(difference) / _ranges(covariates)
+            ks = np.abs(difference) / ranges
         ks[many_valued] = [gap[position] for gap in gaps.values()]
         columns |= {
             f"treated_{stage}": treated.mean,
