@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,8 +13,9 @@ from designkit.design.balance import NOTABLE_STD_DIFF, Balance
 from designkit.design.balance_text import Layout, displayed, fixed, plain_text, probability, whole
 from designkit.design.design import Design
 from designkit.design.options import whole_number
-from designkit.errors import DesignkitWarning, InputError
+from designkit.errors import InputError
 from designkit.tables.columns import as_names
+from designkit.tables.notices import notice
 from designkit.tables.results import Result
 
 _LAYOUT: Layout = {
@@ -185,7 +185,5 @@ def _check_pvalue(balance: Balance, seed: int) -> float:
     try:
         return balance.randomization_check(seed=seed).pvalue
     except InputError as error:
-        warnings.warn(
-            f"The randomization check is left out. {error}", DesignkitWarning, stacklevel=5
-        )
+        notice(f"The randomization check is left out. {error}")
         return np.nan
