@@ -19,7 +19,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite.binding import address_of_symbol
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from designkit.core.code_keys import Sources, digest, frozen_globals, variant
 
@@ -36,14 +38,13 @@ class CodeCache(caching.NullCache):
         self._function, self._sources = function, sources
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         with suppress(Exception):
             for path in self._paths(signature, context.codegen()):
                 with suppress(OSError):
                     content = path.read_bytes()
                     checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
                     if checksum == self._checksum(payload):
-                        return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+                        return _rebuild(context, *pickle.loads(payload))
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -51,7 +52,7 @@ class CodeCache(caching.NullCache):
             # Such code holds addresses that mean nothing to another process.
             if result.lifted or result.library.has_dynamic_globals:
                 return
-            payload = serialize.dumps(result._reduce())
+            payload = serialize.dumps((_external_symbols(result.library), result._reduce()))
             for path in self._paths(signature, result.codegen):
                 with suppress(OSError):
                     _write_atomically(path, self._checksum(payload) + payload)
@@ -68,6 +69,23 @@ class CodeCache(caching.NullCache):
     def _checksum(self, payload: bytes) -> bytes:
         """It covers the constants too, so new values replace an entry and do not add one."""
         return sha256(frozen_globals(self._function).encode() + payload).digest()
+
+
+def _external_symbols(library: Any) -> list[str]:
+    """The functions and variables that the code expects to find in the process."""
+    module = library._final_module
+    declared = (
+        each for each in (*module.functions, *module.global_variables) if each.is_declaration
+    )
+    return [each.name for each in declared if not each.name.startswith("llvm.")]
+
+
+def _rebuild(context: Any, symbols: list[str], parts: tuple[Any, ...]) -> Any:
+    """A refresh imports most of the compiler, which finished code seldom needs."""
+    rtsys.initialize(context)
+    if not all(map(address_of_symbol, symbols)):
+        context.refresh()
+    return compiler.CompileResult._rebuild(context, *parts)
 
 
 def _installation(sources: Sources) -> str:

@@ -123,6 +123,18 @@ def test_a_full_disk_costs_only_the_compilation(tiny):
     assert not tiny.entries()
 
 
+def test_cached_code_loads_the_rest_of_the_compiler_only_if_it_needs_it(tiny):
+    say = "import atexit, sys; atexit.register(lambda: print('numba.np.linalg' in sys.modules))\n"
+    tiny.run()
+    assert tiny.run(before=say).split() == ["102", "cached", "False"]
+    no_symbols = "import llvmlite.binding as b, numba; b.address_of_symbol = lambda name: None\n"
+    assert tiny.run(before=say + no_symbols).split() == ["102", "cached", "True"]
+    # The hash of a string reads a variable that only a module of the compiler makes known.
+    tiny.edit("caller.py", "scale(pair.a)", "hash(str(pair.a))")
+    first, second = (tiny.run(PYTHONHASHSEED="1") for _ in range(2))
+    assert second == first.replace("compiled", "cached") != first
+
+
 def test_a_shared_cache_keeps_other_installations_until_they_are_old(tiny):
     shared = tiny.folder / "shared" / "designkit"
     shared.mkdir(parents=True)
