@@ -138,10 +138,15 @@ def _parsed_numbers(name: str, cells: Cells) -> Any:
         return None
     if not (is_empty(parsed.words) | spelled_as(parsed.words, MISSING_NUMBERS)).all():
         return None
-    has_gaps = parsed.gaps.any()
-    values = np.where(parsed.gaps, np.nan, parsed.values) if has_gaps else parsed.values
+    # The values are changed in place, since fresh memory costs as much as reading them did.
+    values: np.ndarray = parsed.values
+    if parsed.gaps.any():
+        np.putmask(values, parsed.gaps, np.nan)
+    elif not parsed.has_point:
+        values = values.view(np.int64)
+        np.copyto(values, parsed.values, casting="unsafe")
     if not parsed.has_point:
-        return pd.Series(values if has_gaps else values.astype(np.int64), copy=False)
+        return pd.Series(values, copy=False)
     # One number that fits only a decimal point settles the mark, so the first few usually do.
     first = cells.at(np.arange(min(len(values), _FIRST_ROWS)))
     written = ~parsed.gaps[: len(first)]

@@ -40,7 +40,8 @@ class Cells(Protocol):
 
     def equal(self, rows: Integers, cell: str) -> Booleans: ...
 
-    def parsed(self) -> Parsed | None: ...
+    def parsed(self) -> Parsed | None:
+        """The caller may overwrite the values. After that, only `text`, `stored` and `at` hold."""
 
 
 @dataclass(frozen=True)

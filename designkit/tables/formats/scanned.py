@@ -1,6 +1,7 @@
 """A large text file as a grid whose columns of plain numbers become text only on demand."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -34,8 +35,9 @@ def scan(raw: bytes, delimiter: str, sample: list[list[str]]) -> Grid | None:
     if tokens.rows < 0:
         return None
     none_stored = np.zeros(tokens.rows, dtype=bool)
+    texts = _texts(tokens.codes, tokens.kinds, tokens.spans, np.flatnonzero(as_text))
     columns: list[Cells] = [
-        TextCells(tokens.text(k), none_stored) if as_text[k] else _Numbers(tokens, k)
+        TextCells(next(texts), none_stored) if as_text[k] else _Numbers(tokens, k)
         for k in range(width)
     ]
     return Grid(columns, tokens.fields[: tokens.rows], delimiter)
@@ -45,6 +47,21 @@ def _is_plain(cell: str) -> bool:
     return bool(_SHORT_NUMBER.fullmatch(cell)) or cell.lower() in MISSING_NUMBERS
 
 
+def _texts(
+    codes: np.ndarray, kinds: np.ndarray, spans: np.ndarray, columns: Integers
+) -> Iterator[pa.Array]:
+    """The cells of each of these columns that were not read as numbers."""
+    rows = kinds.shape[1]
+    firsts = np.cumsum(
+        [0, *(tokenizer.text_bytes(kinds[k], spans[k]) for k in columns)], dtype=np.int64
+    )
+    offsets, storage = np.zeros((len(columns), rows + 1), np.int64), np.empty(firsts[-1], np.uint8)
+    tokenizer.gather(codes, kinds, spans, columns, firsts, offsets, storage)
+    for own, first in zip(offsets, firsts, strict=False):
+        buffers = map(pa.py_buffer, (own, storage[first : first + own[-1]]))
+        yield cleaned(pa.LargeStringArray.from_buffers(rows, *buffers))
+
+
 class _Tokens:
     def __init__(self, raw: bytes, delimiter: str, as_text: Booleans) -> None:
         self.codes, self.raw, self.delimiter = np.frombuffer(raw, np.uint8), raw, delimiter
@@ -52,10 +69,13 @@ class _Tokens:
         check_shape(lines, len(as_text))
         kinds, slots = np.zeros((len(as_text), lines), np.uint8), np.empty((len(as_text), lines))
         self.starts, self.fields = np.empty(lines + 1, np.int64), np.empty(lines, np.int64)
+        spans = slots.view(np.int64)
         self.rows = tokenizer.tokenize(
-            self.codes, ord(delimiter), as_text, kinds, slots, self.starts, self.fields
+            self.codes, ord(delimiter), as_text, kinds, slots, spans, self.starts, self.fields
         )
-        self.kinds, self.slots = kinds[:, : self.rows], slots[:, : self.rows]
+        self.kinds, self.slots, self.spans = (
+            each[:, : self.rows] for each in (kinds, slots, spans)
+        )
         self._records: dict[int, list[str]] = {}
 
     @cached_property
@@ -64,10 +84,9 @@ class _Tokens:
 
     def text(self, column: int | slice, rows: int | slice | Integers = slice(None)) -> pa.Array:
         """The cells that were not read as numbers."""
-        kinds = np.ascontiguousarray(self.kinds[column, rows])
-        spans = np.ascontiguousarray(self.slots[column, rows]).view(np.int64)
-        buffers = tokenizer.gather(self.codes, kinds, spans)
-        return cleaned(pa.LargeStringArray.from_buffers(len(spans), *map(pa.py_buffer, buffers)))
+        kinds = np.ascontiguousarray(self.kinds[column, rows])[None]
+        spans = np.ascontiguousarray(self.spans[column, rows])[None]
+        return next(_texts(self.codes, kinds, spans, np.zeros(1, np.int64)))
 
     def record(self, row: int) -> list[str]:
         if row not in self._records:

@@ -3,12 +3,10 @@
 Splitting into strings and casting those, even with Arrow, takes twice the time of pandas.
 """
 
-from typing import Any
-
 import numpy as np
 
 from designkit.core.arrays import Booleans, Integers
-from designkit.core.compilation import compiled, helper, inner, returning_arrays
+from designkit.core.compilation import helper, inner
 
 EMPTY, INTEGER, DECIMAL, TEXT = 0, 1, 2, 3
 # Up to here the digits and the power of ten are exact floats, so their ratio is rounded correctly.
@@ -28,53 +26,47 @@ def count_lines(raw: np.ndarray) -> int:
     return count
 
 
-@compiled
+@inner
 def tokenize(
     raw: np.ndarray,
     delimiter: int,
     as_text: Booleans,
     kinds: np.ndarray,
     slots: np.ndarray,
+    spans: np.ndarray,
     starts: Integers,
     fields: Integers,
 ) -> int:
     """Fill a kind and a slot for each column and row, and each row's start and number of fields.
 
-    A slot holds a number, or the place and length of text. `raw` must end in a line break.
+    A slot holds a number, or the place and length of text: `spans` is the same memory, as
+    integers. `raw` must end in a line break.
     Returns the number of rows, or -1 for a row that is too wide or a quote that is out of place.
     """
-    spans = slots.view(np.int64)
     size, position, row, column = len(raw), 0, 0, 0
     starts[0] = 0
     while position < size:
         if column == len(as_text):
             return -1
         start = position
-        negative = raw[position] == _MINUS
-        first = position = position + negative
-        digits, point = 0, -1
-        while True:
-            # An unsigned index spares the check for a negative one.
-            code: Any = np.int64(raw[np.uint64(position)])
-            if _ZERO <= code <= _ZERO + 9 and position - first <= EXACT_DIGITS:
-                digits = 10 * digits + (code - _ZERO)
-            elif code == _POINT and point < 0:
-                point = position
-            else:
-                break
-            position += 1
-        whole = (position if point < 0 else point) - first
-        decimals = 0 if point < 0 else position - point - 1
+        negative = _at(raw, position) == _MINUS
+        first = position + negative
+        position, digits = _read_digits(raw, first, 0)
+        whole, decimals = position - first, 0
+        has_point = _at(raw, position) == _POINT
+        if has_point:
+            position, digits = _read_digits(raw, position + 1, digits)
+            decimals = position - first - whole - 1
         is_number = (
-            _ends_field(code, delimiter)
+            _ends_field(_at(raw, position), delimiter)
             and not as_text[column]
-            and (whole == 1 or (whole > 1 and raw[first] != _ZERO))
+            and (whole == 1 or (whole > 1 and _at(raw, first) != _ZERO))
             and whole + decimals <= EXACT_DIGITS
         )
         if is_number:
-            value = digits / _POWERS[decimals]
+            value = digits / _at(_POWERS, decimals)
             slots[column, row] = -value if negative else value
-            kinds[column, row] = INTEGER if point < 0 else DECIMAL
+            kinds[column, row] = DECIMAL if has_point else INTEGER
         else:
             is_quoted = raw[start] == _QUOTE
             end = _closing_quote(raw, start) if is_quoted else _field_end(raw, position, delimiter)
@@ -83,7 +75,7 @@ def tokenize(
                 return -1
             spans[column, row] = (start << _LENGTH_BITS) | (end - start)
             kinds[column, row] = TEXT if end > start else EMPTY
-        code = raw[position]
+        code = _at(raw, position)
         position, column = position + 1, column + 1
         if code != delimiter:
             if code == _RETURN and position < size and raw[position] == _NEWLINE:
@@ -94,24 +86,54 @@ def tokenize(
     return row
 
 
-@returning_arrays
-def gather(raw: np.ndarray, kinds: np.ndarray, spans: Integers) -> tuple[Integers, np.ndarray]:
-    """The offsets and bytes of one column's text, with doubled quotes made single."""
+@inner
+def text_bytes(kinds: np.ndarray, spans: Integers) -> int:
+    """The most that one column's text can need."""
     size = 0
     for row in range(len(kinds)):
-        if kinds[row] == TEXT:
-            size += spans[row] & _LONGEST
-    offsets, storage = np.empty(len(kinds) + 1, np.int64), np.empty(size, np.uint8)
-    offsets[0] = size = 0
-    for row in range(len(kinds)):
-        if kinds[row] == TEXT:
-            position = spans[row] >> _LENGTH_BITS
-            end = position + (spans[row] & _LONGEST)
-            while position < end:
-                code = storage[np.uint64(size)] = raw[np.uint64(position)]
-                size, position = size + 1, position + (2 if code == _QUOTE else 1)
-        offsets[row + 1] = size
-    return offsets, storage[:size]
+        size += (spans[row] & _LONGEST) * (kinds[row] == TEXT)
+    return size
+
+
+@inner
+def gather(
+    raw: np.ndarray,
+    kinds: np.ndarray,
+    spans: np.ndarray,
+    columns: Integers,
+    firsts: Integers,
+    offsets: np.ndarray,
+    storage: np.ndarray,
+) -> None:
+    """Copy each column's text to `storage` from its first place, making doubled quotes single.
+
+    Each column has a row of `offsets`, which starts with 0. Going row by row reads `raw` only once.
+    """
+    for row in range(offsets.shape[1] - 1):
+        for k in range(len(columns)):
+            place = firsts[k] + offsets[k, row]
+            if kinds[columns[k], row] == TEXT:
+                position = spans[columns[k], row] >> _LENGTH_BITS
+                end = position + (spans[columns[k], row] & _LONGEST)
+                while position < end:
+                    code = storage[np.uint64(place)] = _at(raw, position)
+                    place, position = place + 1, position + (2 if code == _QUOTE else 1)
+            offsets[k, row + 1] = place - firsts[k]
+
+
+@helper
+def _at(values: np.ndarray, position: int) -> int:
+    """An unsigned index spares the check for a negative one."""
+    return values[np.uint64(position)]
+
+
+@helper
+def _read_digits(raw: np.ndarray, position: int, number: int) -> tuple[int, int]:
+    """Where the digits end, and `number` with them appended. Too many overflow, and go unused."""
+    while _ZERO <= _at(raw, position) <= _ZERO + 9:
+        number = 10 * number + (_at(raw, position) - _ZERO)
+        position += 1
+    return position, number
 
 
 @helper
