@@ -45,13 +45,13 @@ def underpricing(costs: Costs, left_duals: Floats, right_duals: Floats) -> Float
     rows = nearby_together(costs, costs.left, left_duals)
     right, left, duals = costs.right.take(order), costs.left.take(rows), right_duals[order]
     dimensions = left.coordinates.shape[1] if costs.with_distance else 0
-    # On a line, |x - y| - v is the larger of x - (y + v) and (y - v) - x, which boxes bound well.
-    on_line = dimensions == 1 and not costs.squared
-    line = right.coordinates[:, 0] if on_line else duals
+    own_planes, planes = _planes(costs, left, right) if dimensions == 1 else ([], [])
     table = np.column_stack(
-        [right.coordinates[:, :dimensions], right.features, line + duals, line - duals, duals]
+        [right.coordinates[:, :dimensions], right.features, *(p + duals for p in planes), duals]
     )
-    own = np.column_stack([left.coordinates[:, :dimensions], left.features, left_duals[rows]])
+    own = np.column_stack(
+        [left.coordinates[:, :dimensions], left.features, *own_planes, left_duals[rows]]
+    )
     metric = costs.metric
     arguments = (
         own,
@@ -60,7 +60,7 @@ def underpricing(costs: Costs, left_duals: Floats, right_duals: Floats) -> Float
         right.offsets,
         *bounding_boxes(table),
     )
-    settings = (metric.rules, metric.matrix, costs.squared, costs.with_distance, on_line)
+    settings = (metric.rules, metric.matrix, costs.squared, costs.with_distance, dimensions)
     sums = np.zeros(len(rows))
     pool = ThreadPoolExecutor(thread_count())
     try:
@@ -69,6 +69,25 @@ def underpricing(costs: Costs, left_duals: Floats, right_duals: Floats) -> Float
     finally:
         pool.shutdown(cancel_futures=True)
     return sums[np.argsort(rows)]
+
+
+def _planes(costs: Costs, left: Points, right: Points) -> tuple[list[Floats], list[Floats]]:
+    """Values on each side such that a pair on a line costs at least the left less the right.
+
+    Ties are the rule on a line, and only such bounds are close enough to pass over them.
+    """
+    own: list[Floats] = []
+    other: list[Floats] = []
+    for sign in () if costs.squared else (1, -1):
+        x, y = sign * left.coordinates[:, 0], sign * right.coordinates[:, 0]
+        own.append(x)
+        other.append(y)
+        for axis, rule in enumerate(costs.rules):
+            for turn, width in ((1, rule.high), (-1, -rule.low)):
+                if rule.slope and width < np.inf:
+                    own.append(x + rule.slope * (turn * left.features[:, axis] - width))
+                    other.append(y + rule.slope * turn * right.features[:, axis])
+    return own, other
 
 
 def nearby_together(costs: Costs, points: Points, duals: Floats) -> Integers:
@@ -109,11 +128,11 @@ def _sweep(
     matrix: Floats,
     squared: bool,
     with_distance: bool,
-    on_line: bool,
+    dimensions: int,
     start: int,
     sums: Floats,
 ) -> None:
-    dimensions, leaves = own.shape[1] - len(rules) - 1, len(lowest) // 2
+    leaves = len(lowest) // 2
     stack, squares = np.empty(128, np.int64), np.empty(BLOCK)
     for row in range(start, min(start + _ROWS_PER_TASK, len(own))):
         stack[0], depth = 1, 1
@@ -127,18 +146,22 @@ def _sweep(
                 )
                 least += max(outside, 0.0) ** 2
             least = (least if squared else np.sqrt(least)) - highest[node, -1]
-            if on_line:
-                least = max(least, own[row, 0] - highest[node, -3], lowest[node, -2] - own[row, 0])
+            jumps = 0.0
             for rule in range(len(rules)):
                 axis = dimensions + rule
                 smallest, largest = (
                     own[row, axis] - highest[node, axis],
                     own[row, axis] - lowest[node, axis],
                 )
-                if not rules[rule, 4] and (smallest > rules[rule, 1] or largest < rules[rule, 0]):
-                    least += rules[rule, 2]
+                beyond = max(smallest - rules[rule, 1], rules[rule, 0] - largest)
+                if not rules[rule, 4] and beyond > 0:
+                    jumps += rules[rule, 2]
+                    least += rules[rule, 3] * beyond if beyond < np.inf else 0.0
                 if rules[rule, 4] and rules[rule, 0] < smallest and largest < rules[rule, 1]:
-                    least += rules[rule, 2]
+                    jumps += rules[rule, 2]
+            for plane in range(dimensions + len(rules), own.shape[1] - 1):
+                least = max(least, own[row, plane] - highest[node, plane])
+            least += jumps
             if least >= own[row, -1]:
                 continue
             if node < leaves:

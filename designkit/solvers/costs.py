@@ -125,12 +125,12 @@ class Costs:
 
     def without_soft_rules(self) -> Costs:
         """The distance and the bans."""
-        return self._with_only([rule.jump == np.inf for rule in self.rules])
+        return self.with_only([rule.jump == np.inf for rule in self.rules])
 
     def without_priority(self, priority: str) -> Costs:
-        return self._with_only([rule.priority != priority for rule in self.rules])
+        return self.with_only([rule.priority != priority for rule in self.rules])
 
-    def _with_only(self, kept: list[bool]) -> Costs:
+    def with_only(self, kept: list[bool]) -> Costs:
         left, right = (
             side._replace(features=side.features.compress(kept, axis=1))
             for side in (self.left, self.right)
@@ -140,12 +140,14 @@ class Costs:
     def counting(self, weights: dict[str, float]) -> Costs:
         """Only bans and the weighted priorities, with every column that they ignore removed."""
         costs = self.weighted(weights, with_distance=False)
-        costs = costs._with_only([bool(rule.jump) for rule in costs.rules])
+        return costs.with_only([bool(rule.jump) for rule in costs.rules]).without_coordinates()
+
+    def without_coordinates(self) -> Costs:
         left, right = (
             side._replace(coordinates=np.empty((len(side.offsets), 0)))
-            for side in (costs.left, costs.right)
+            for side in (self.left, self.right)
         )
-        return replace(costs, left=left, right=right)
+        return replace(self, left=left, right=right)
 
     def of_pairs(self, left: Integers, right: Integers) -> Floats:
         """The cost of each (left[k], right[k]); infinite where forbidden."""

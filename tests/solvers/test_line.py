@@ -5,19 +5,9 @@ import pandas as pd
 import pytest
 
 import designkit as dk
-from designkit.solvers.flow import arrangement, line_balance, solve
+from designkit.solvers.flow.line_sweep import Limits, sweep
 from tests.claims import claims, covariates
 from tests.matching.oracles import Case, integer_program, pairs_of, score
-
-
-@pytest.fixture
-def only_the_line(monkeypatch):
-    def refuse(*arguments, **options):
-        raise AssertionError("left the line")
-
-    monkeypatch.setattr(arrangement, "DENSE_PAIRS_PER_UNIT", 0)
-    monkeypatch.setattr(solve, "solve_weighted", refuse)
-    monkeypatch.setattr(line_balance, "_UNITS_PER_SWEEP", 0)
 
 
 @pytest.mark.parametrize(
@@ -30,7 +20,7 @@ def only_the_line(monkeypatch):
         (dk.pair_match, {"fine_balance": ["region", "site"], "controls": 2}, 99),
     ],
 )
-def test_equals_the_integer_program(only_the_line, match, options, width):
+def test_equals_the_integer_program(only_lines, match, options, width):
     rng, solved = np.random.default_rng(0), 0
     for _ in range(25):
         z = rng.permutation(27) < rng.integers(4, 10)
@@ -60,7 +50,7 @@ def test_equals_the_integer_program(only_the_line, match, options, width):
         (dk.pair_match, {"fine_balance": "site"}),
     ],
 )
-def test_everyday_designs_on_claims(only_the_line, match, options):
+def test_everyday_designs_on_claims(only_lines, match, options):
     data = claims(5000)
     distance = dk.Propensity(covariates(data))
     caliper = dk.Caliper(distance, 0.2, units="sd")
@@ -68,9 +58,34 @@ def test_everyday_designs_on_claims(only_the_line, match, options):
     assert design.verify().proved_optimal
 
 
-def test_near_exact_that_can_be_met_stays_on_the_line(only_the_line):
+def test_near_exact_that_can_be_met_stays_on_the_line(only_lines):
     data, age = claims(3000), dk.Euclidean("age")
     near = dk.pair_match(data, "z", age, near_exact=["sex", "race"], fine_balance="year")
     exact = dk.pair_match(data, "z", age, exact=["sex", "race"], fine_balance="year")
     assert near.total_distance == pytest.approx(exact.total_distance)
     assert near.verify().proved_optimal
+
+
+def test_the_sweep_equals_a_dynamic_program_under_any_limits():
+    rng, flows = np.random.default_rng(1), np.arange(-60, 61)
+    for _ in range(300):
+        positions, is_left = np.sort(rng.random(12)), rng.random(12) < 0.5
+        slopes = np.sort(rng.normal(-1, 2, (12, 2)))
+        lengths = rng.integers(3, size=(12, 2))
+        hard, soft = rng.integers(6, size=(2, 12, 2))
+        hard[-1] = soft[-1] = 99
+        degrees = sweep(positions, is_left, slopes, lengths, Limits(hard, soft, 3.0))
+
+        least, found, flow = np.where(flows == 0, 0.0, np.inf), 0.0, 0
+        for point, gap in enumerate(np.diff(positions, append=1)):
+            own = np.r_[0, np.cumsum(slopes[point].repeat(lengths[point]))]
+            sign = 1 if is_left[point] else -1
+            least = np.min([np.roll(least, sign * k) + cost for k, cost in enumerate(own)], axis=0)
+            beyond = [
+                np.maximum(flows - b, -flows - a).clip(0) for a, b in (hard[point], soft[point])
+            ]
+            across = np.where(beyond[0], np.inf, gap * (np.abs(flows) + 3 * beyond[1]))
+            least, flow = least + across, flow + sign * degrees[point]
+            found += own[degrees[point]] + across[60 + flow]
+        assert flow == 0
+        assert found == pytest.approx(least[60])

@@ -51,6 +51,7 @@ def test_prices_do_not_run_away_while_a_crowd_lacks_pairs(monkeypatch):
         highest.append(search._duals.max())
 
     monkeypatch.setattr(rounds._Search, "_read_out", watch)
+    monkeypatch.setattr(solve, "is_on_line", lambda costs: False)
     rng, z = np.random.default_rng(0), np.arange(2000) < 390
     data = pd.DataFrame({"z": z, "x": rng.normal(size=2000) + 1.5 * z})
     soft = dk.Caliper("x", 0.2, penalty=10)

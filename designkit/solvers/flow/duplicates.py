@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from designkit.core.arrays import Integers
+from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import compiled, returning_arrays
 from designkit.solvers.costs import Points
 from designkit.solvers.flow.problem import Edges, FlowProblem, Side
@@ -35,8 +35,13 @@ def _totals(nodes: Integers, side: Side) -> Integers:
 def _distinct(points: Points, side: Side) -> tuple[Integers, Integers]:
     """The first unit of each kind, and each unit's kind."""
     columns = [points.coordinates, points.features, side.categories, side.strata[:, None]]
+    return distinct_rows(np.hstack(columns))
+
+
+def distinct_rows(table: Floats) -> tuple[Integers, Integers]:
+    """The first row of each kind, and each row's kind."""
     # Adding zero turns -0.0 into 0.0, so that equal values have equal bits.
-    return _group_rows((np.hstack(columns) + 0.0).view(np.uint64))
+    return _group_rows((table + 0.0).view(np.uint64))
 
 
 @returning_arrays

@@ -4,6 +4,9 @@ Strata are laid end to end, and nothing flows between them. A caliper on the sam
 a limit on the flow across each gap; see `line_reach`.
 """
 
+from __future__ import annotations
+
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +14,7 @@ import numpy as np
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.solvers.flow.arrangement import is_on_line
 from designkit.solvers.flow.bound import dual_bound, safely_lower
-from designkit.solvers.flow.line_reach import Reach, reach_along
+from designkit.solvers.flow.line_reach import Calipers, Reach, calipers_along, span_along
 from designkit.solvers.flow.line_sweep import chain_prices, sweep
 from designkit.solvers.flow.network import usage_noise
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Solution
@@ -39,7 +42,7 @@ def suits_line(problem: FlowProblem) -> bool:
     order = np.argsort(sample.right.coordinates[:, 0])
     places = np.searchsorted(sample.right.coordinates[order, 0], sample.left.coordinates[:, 0])
     nearby = order[np.minimum(places, _SAMPLE - 1)]
-    rules = [axis for axis in range(len(costs.rules)) if reach_along(sample, axis) is None]
+    rules = [axis for axis in range(len(costs.rules)) if span_along(sample, axis) is None]
     steps = sample.left.features[:, rules] - sample.right.features[nearby][:, rules]
     bounds = costs.metric.rules[rules]
     outside = (steps < bounds[:, 0]) | (steps > bounds[:, 1])
@@ -53,9 +56,9 @@ def breaks_a_rule(problem: FlowProblem, edges: Edges) -> bool:
     return bool((costs.of_pairs(edges.left, edges.right) > plain).any())
 
 
-def solve_on_line(problem: FlowProblem, noisy: bool) -> Solution:
-    """The optimum of a problem without fine balance, arranged for the line."""
-    line = Line(problem, noisy)
+def solve_on_line(line: Line) -> Solution:
+    """The optimum of a problem without fine balance."""
+    problem = line.problem
     price, degrees = line.cheapest_degrees()
     edges = line.allowed_edges(degrees)
     unit_duals = line.unit_duals(line.prices(degrees, line.slopes(price)), degrees)
@@ -64,20 +67,22 @@ def solve_on_line(problem: FlowProblem, noisy: bool) -> Solution:
     too_many_spares = line.spares(degrees) > line.spare
     if too_many_spares or ((degrees < line.needed) & ~line.may_be_spare).any():
         # The same flow is optimal when distances vanish, and those duals prove the shortfall.
-        line.gaps, line.noise, line.weight = 0 * line.gaps, 0 * line.noise, 1.0
-        price = float(too_many_spares)
+        line, price = line.without_distances(), float(too_many_spares)
         unit_duals = line.unit_duals(line.prices(degrees, line.slopes(price)), degrees)
         proofs[SHORTFALL] = Duals({SHORTFALL: 1.0}, False, *unit_duals, price)
     return Solution(edges, duals, dual_bound(problem, duals), len(line.gaps), proofs=proofs)
 
 
 class Line:
-    """The nodes of both sides, by stratum and then in order along the line."""
+    """The nodes of both sides and any knots, by stratum and then in order along the line."""
 
-    def __init__(self, problem: FlowProblem, noisy: bool) -> None:
+    def __init__(self, problem: FlowProblem, noisy: bool, calipers: Calipers | None = None) -> None:
         self.problem, left, right, costs = problem, problem.left, problem.right, problem.costs
-        positions = np.r_[costs.left.coordinates[:, 0], costs.right.coordinates[:, 0]]
-        strata = np.r_[left.strata, right.strata]
+        self.calipers = calipers or calipers_along(problem)
+        knots, knot_strata = self.calipers.knots(problem)
+        self.n_knots = len(knots)
+        positions = np.r_[costs.left.coordinates[:, 0], costs.right.coordinates[:, 0], knots]
+        strata = np.r_[left.strata, right.strata, knot_strata]
         # The sides come sorted, which a stable sort turns to account.
         self.order = np.argsort(positions, kind="stable")
         if strata.min() < strata.max():
@@ -90,20 +95,40 @@ class Line:
         self.lengths = np.column_stack([self.needed, self.most - self.needed])
         self.may_be_spare = np.where(self.is_left, left.spare > 0, right.spare > 0)
         self.spare = left.spare * left.low + right.spare * right.low
-        joined = np.diff(strata[self.order]) == 0
+        self.strata = strata[self.order]
+        joined = np.diff(self.strata) == 0
         self.gaps = np.diff(self.positions) * joined
-        self.reach = Reach(problem, self.positions, joined, self.is_left, self.most)
+        self.reach = Reach(self.calipers, self.positions, joined, self.is_left, self.most)
+        # The further cost of crossing each gap beyond a soft limit.
+        self.surcharges = self.reach.limits.penalty * self.gaps
         # One more partner never costs more than the length of the line.
-        self.weight = 2 * float(np.ptp(positions)) or 1.0
-        positive = self.gaps[self.gaps > 0]
+        self.weight = 2 * float(np.ptp(positions)) * (1 + self.reach.limits.penalty) or 1.0
+        # A knot may lie within rounding of a unit.
+        positive = self.gaps[self.gaps > 1e-11 * np.abs(self.positions[1:]) * bool(len(knots))]
         typical = float(np.median(positive[:: len(positive) // 1000 + 1])) if len(positive) else 0.0
         size = NOISE * noisy * typical
         self.noise = self.along(usage_noise(left, size), usage_noise(right, size))
         self.noise_size = size
 
+    def without_distances(self) -> Line:
+        line = copy(self)
+        line.gaps = line.surcharges = np.zeros(len(self.gaps))
+        line.noise, line.weight = np.zeros(len(self.noise)), 1.0
+        return line
+
+    def rounded(self, step: float) -> Line:
+        """The line with its costs in whole steps. Equal journeys still cost exactly the same."""
+        line, joined = copy(self), np.diff(self.strata) == 0
+        steps = (self.positions - self.positions.min()) / step
+        line.gaps, line.surcharges = (
+            np.diff(np.round(scale * steps)) * step * joined
+            for scale in (1, self.reach.limits.penalty)
+        )
+        return line
+
     def along(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """Values for the nodes of each side, in the order of the line."""
-        return np.concatenate([left, right])[self.order]
+        return np.concatenate([left, right, np.zeros(self.n_knots, left.dtype)])[self.order]
 
     def slopes(self, price: float) -> Floats:
         """Each node's cost of one more partner: while it lacks some, and after that."""
@@ -127,8 +152,15 @@ class Line:
     def _cost(self, degrees: Integers) -> float:
         """All but the price of the spare units."""
         lacking = np.maximum(self.needed - degrees, 0)[~self.may_be_spare].sum()
-        along = np.abs(self.flows(degrees)) @ self.gaps + self.noise @ degrees
-        return float(along + self.weight * lacking)
+        return float(
+            self.cost_of(self.flows(degrees)) + self.noise @ degrees + self.weight * lacking
+        )
+
+    def cost_of(self, flows: Integers) -> float:
+        cost, soft = np.abs(flows) @ self.gaps, self.reach.limits.soft[:-1]
+        if len(soft):
+            cost += np.maximum(flows - soft[:, 1], -flows - soft[:, 0]).clip(0) @ self.surcharges
+        return float(cost)
 
     def flows(self, degrees: Integers) -> Integers:
         return np.cumsum(np.where(self.is_left, degrees, -degrees))[:-1]
@@ -185,7 +217,11 @@ class Line:
 
     def allowed_edges(self, degrees: Integers) -> Edges:
         """`edges`, unless they break a rule."""
-        if breaks_a_rule(self.problem, edges := self.edges(degrees)):
+        problem, soft = self.problem, self.calipers.soft
+        if soft:
+            others = [axis != soft.axis for axis in range(len(problem.costs.rules))]
+            problem = replace(problem, costs=problem.costs.with_only(others))
+        if breaks_a_rule(problem, edges := self.edges(degrees)):
             raise OffTheLineError
         return edges
 
@@ -197,9 +233,10 @@ class Line:
     def unit_duals(self, prices: Floats, degrees: Integers) -> tuple[Floats, Floats]:
         """The duals of the left nodes and of the right."""
         flows = self.flows(degrees)
-        mean_cost = np.abs(flows) @ self.gaps / self.counts.sum()
+        mean_cost = self.cost_of(flows) / self.counts.sum()
         duals = np.empty(len(prices))
-        tolls = self.reach.tolls(prices, flows, self.gaps)
+        tolls = self.reach.tolls(prices, flows, self.gaps, self.surcharges)
         duals[self.order] = np.where(self.is_left, prices, -prices) - tolls
-        left, right = np.split(safely_lower(duals, mean_cost), [len(self.problem.left)])
+        ends = np.cumsum([len(self.problem.left), len(self.problem.right)])
+        left, right, _ = np.split(safely_lower(duals, mean_cost), ends)
         return left, right

@@ -11,9 +11,10 @@ import numpy as np
 from designkit.core.arrays import Floats, Integers
 from designkit.solvers.flow.bound import dual_bound
 from designkit.solvers.flow.line import Line
-from designkit.solvers.flow.network import MAX_CAPACITY, Network
+from designkit.solvers.flow.line_arcs import degrees_from, neighbour_arcs
+from designkit.solvers.flow.network import Network
 from designkit.solvers.flow.problem import SHORTFALL, Edges, FlowProblem, Solution
-from designkit.solvers.flow.residual import Arcs, build_residual
+from designkit.solvers.flow.residual import build_residual
 from designkit.solvers.flow.rounds import Report
 from designkit.solvers.flow.shortest_paths import settle_exactly
 from designkit.solvers.sorting import stable_order
@@ -26,49 +27,35 @@ _BISECTIONS = 50
 
 
 def balance_on_line(
+    line: Line,
+    report: Report,
     problem: FlowProblem,
     weights: dict[str, float],
     *,
-    report: Report,
-    noisy: bool,
     hint: Edges | None = None,
 ) -> Solution:
-    """A `WeightedSolver` for a pair match arranged for the line. It has no use for a hint."""
-    line = Line(problem, noisy)
+    """Given its first two arguments, a `WeightedSolver` for a pair match. It takes no hint."""
     line.weight = weights[SHORTFALL]
     guess = _CategoryPrices(line, weights[problem.balance_levels[-1]])
     category_prices, degrees = guess.search(report)
 
-    network = Network(problem, weights, line.noise_size)
+    network = Network(problem, weights, line.noise_size, line.n_knots)
     network.finest_prices[:] = category_prices
     network.prices[line.order] = line.prices(degrees, guess.slopes(category_prices))
     outflow = np.zeros(len(network.prices), np.int64)
     outflow[line.order] = guess.outflow(degrees)
     beyond_ceilings = slice(len(network.needy), None)
     network.arcs.flow[beyond_ceilings] = outflow[network.arcs.tail[beyond_ceilings]]
-    network.add_arcs(_neighbour_arcs(line, line.flows(degrees)))
+    network.add_arcs(neighbour_arcs(line, line.order, line.flows(degrees)))
     graph, entries, excess = build_residual(network.arcs, network.supply, network.prices, 0.0)
     order = np.flatnonzero(excess[:-1])
     settle_exactly(graph, network.prices, excess, order, np.inf, lambda: report("fine balance"))
 
-    rightward, leftward = np.split(graph.inward[entries[network.n_fixed :]].astype(np.int64), 2)
-    degrees = np.abs(np.diff(rightward - leftward, prepend=0, append=0))
+    degrees = degrees_from(line, graph.inward[entries[network.n_fixed :]])
     edges = line.allowed_edges(degrees)
     unit_duals = np.concatenate(line.unit_duals(network.prices[line.order], degrees))
     duals = replace(network.duals(unit_duals, with_distance=True), spare=0.0)
     return Solution(edges, duals, dual_bound(problem, duals), len(line.gaps))
-
-
-def _neighbour_arcs(line: Line, flows: Integers) -> Arcs:
-    """An arc rightwards across each gap, and then one leftwards."""
-    before, after, limits = line.order[:-1], line.order[1:], line.reach.limits[:-1]
-    return Arcs(
-        np.r_[before, after].astype(np.int32),
-        np.r_[after, before].astype(np.int32),
-        np.minimum(np.r_[limits[:, 1], limits[:, 0]], MAX_CAPACITY).astype(np.int32),
-        np.tile(line.gaps, 2),
-        np.maximum(np.r_[flows, -flows], 0).astype(np.int32),
-    )
 
 
 class _CategoryPrices:

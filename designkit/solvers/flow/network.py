@@ -1,8 +1,9 @@
 """The flow network of a matching problem, over the pairs chosen so far.
 
-Nodes are the left side, the right side, any hubs, and last the ground. A left node supplies the
-partners that it must have and a right node demands them; further partners come from, or go to,
-the ground. A partner that cannot be found goes by a shortfall arc, at that priority's weight.
+Nodes are the left side, the right side, any waypoints and hubs, and last the ground. A left node
+supplies the partners that it must have and a right node demands them; further partners come from,
+or go to, the ground. A partner that cannot be found goes by a shortfall arc, at that priority's
+weight. Waypoints are for the caller to join up.
 """
 
 import numpy as np
@@ -32,12 +33,14 @@ class Network:
     running away while its pairs are too few, and must be empty in the end.
     """
 
-    def __init__(self, problem: FlowProblem, weights: dict[str, float], noise: float) -> None:
+    def __init__(
+        self, problem: FlowProblem, weights: dict[str, float], noise: float, waypoints: int = 0
+    ) -> None:
         left, right = problem.left, problem.right
         self.problem, self.weights = problem, weights
         self.n_left, self.n_units = len(left), len(left) + len(right)
         targets = [problem.targets(level) for level in range(len(problem.balance_levels))]
-        self._hub = self.n_units
+        self._hub = self.n_units + waypoints
         self._category_start = self._hub + 1 + np.cumsum([0, *map(len, targets)])
         self._ground = int(self._category_start[-1])
         self.prices = np.zeros(self._ground + 1)

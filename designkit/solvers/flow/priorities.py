@@ -5,7 +5,9 @@ weights are tried, and then tested: if a priority is not met in full, the proble
 without costs, which either proves that it can be met no better or shows that a weight must rise.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -21,6 +23,10 @@ _FIRST_RATIO = 4.0
 _SHORTFALL_RATIO = 64.0
 _RAISE = 16.0
 _SAMPLED_PAIRS = 257
+
+
+# Minimises the weighted priorities alone: the values reached, and the proof.
+Prover = Callable[[dict[str, float]], tuple[dict[str, int], Duals]]
 
 
 class WeightedSolver(Protocol):
@@ -64,7 +70,7 @@ def best_priorities(
     report: Report = lambda state: None,
     hint: Edges | None = None,
 ) -> tuple[dict[str, int], Duals]:
-    """Minimise the weighted priorities alone: the values reached, and the proof."""
+    """A `Prover` for any problem."""
     # Without costs, far more units are alike.
     arrangement = arrange(replace(problem, costs=problem.costs.counting(weights)))
     nodes = arrangement.nodes
@@ -81,6 +87,7 @@ def solve_in_order(
     report: Report,
     scale: float = np.inf,
     regions: Regions | None = None,
+    prover: Prover | None = None,
 ) -> Solution:
     """The best pairs, with a proof for each priority that they do not meet in full.
 
@@ -98,7 +105,8 @@ def solve_in_order(
         solution = solver(weighted, weights, hint=hint)
         rounds += solution.rounds
         hint = solution.edges
-        outcome = _prove(problem, solution.edges, report, regions)
+        priced = partial(best_priorities, problem, report=report, hint=hint)
+        outcome = _prove(problem, hint, prover or priced, regions)
         if isinstance(outcome, dict):
             return replace(solution, proofs=outcome, rounds=rounds)
         position, can_be_met = outcome
@@ -111,7 +119,7 @@ def _weights(names: tuple[str, ...], ratios: Floats, unit: float) -> dict[str, f
 
 
 def _prove(
-    problem: FlowProblem, edges: Edges, report: Report, regions: Regions | None
+    problem: FlowProblem, edges: Edges, prover: Prover, regions: Regions | None
 ) -> dict[str, Duals] | tuple[int, bool]:
     """The proofs; or else which priority's weight is too small, and whether it can be met."""
     values = priority_values(problem, edges)
@@ -127,7 +135,7 @@ def _prove(
         so_far = problem.priorities[: position + 1]
         while True:
             weights = _weights(so_far, ratios[: position + 1], 1 / ratios[position])
-            rival, proofs[name] = best_priorities(problem, weights, report, edges)
+            rival, proofs[name] = prover(weights)
             if sum(weights[other] * (values[other] - rival[other]) for other in so_far) <= 0:
                 break
             first = next(other for other in so_far if rival[other] != values[other])

@@ -17,7 +17,7 @@ from designkit.core.arrays import Integers
 from designkit.solvers.costs import Costs, Points
 from designkit.solvers.flow.arrangement import Arrangement, arrange
 from designkit.solvers.flow.bound import dual_bound, safely_lower
-from designkit.solvers.flow.line import OffTheLineError, solve_on_line
+from designkit.solvers.flow.line import Line, OffTheLineError, solve_on_line
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Side, Solution
 from designkit.solvers.flow.rounds import Report, solve_weighted
 from designkit.solvers.tree import spatial_order
@@ -83,7 +83,7 @@ def _least_shortfall(problem: FlowProblem, report: Report) -> tuple[Arrangement,
         along = replace(problem, costs=Costs(left, right, costs.rules[:1]))
         if (arrangement := arrange(along, on_line=True)).route == "line":
             with suppress(OffTheLineError):
-                found = solve_on_line(nodes := arrangement.nodes, noisy=False)
+                found = solve_on_line(Line(nodes := arrangement.nodes, noisy=False))
                 zeros = np.zeros(len(nodes.left)), np.zeros(len(nodes.right))
                 duals = found.proofs.get(SHORTFALL, Duals({SHORTFALL: 1.0}, False, *zeros))
                 return arrangement, Solution(found.edges, duals, dual_bound(nodes, duals))

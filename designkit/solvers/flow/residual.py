@@ -42,11 +42,12 @@ class Residual(NamedTuple):
 
 
 def build_residual(
-    arcs: Arcs, supply: Integers, prices: Floats, slack: float
+    arcs: Arcs, supply: Integers, prices: np.ndarray, slack: float
 ) -> tuple[Residual, Integers, Integers]:
     """The graph, each arc's entry at its tail, and each node's excess.
 
-    An arc whose reduced cost is wrong by more than `slack` is first emptied or filled.
+    An arc whose reduced cost is wrong by more than `slack` is first emptied or filled. Costs and
+    prices may both be whole numbers.
     """
     graph, entries, excess = _build(arcs, supply, prices, slack)
     return Residual(*graph), entries, excess
@@ -67,7 +68,7 @@ def _build(
         excess[node] = supply[node]
     neighbour, twin = np.empty(size, np.int32), np.empty(size, np.int32)
     outward, inward = np.empty(size, np.int32), np.empty(size, np.int32)
-    cost, entries = np.empty(size), np.empty(len(tail), np.int32)
+    cost, entries = np.empty(size, arc_cost.dtype), np.empty(len(tail), np.int32)
     for arc in range(len(tail)):
         a, b, amount = tail[arc], head[arc], flow[arc]
         reduced = arc_cost[arc] - prices[a] + prices[b]

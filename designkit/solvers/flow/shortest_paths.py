@@ -71,7 +71,7 @@ def _augment(
             elif size:
                 here, node = keys[0], heap[0]
                 size -= 1
-                _sift_down(keys, heap, size)
+                sift_down(keys, heap, size)
                 if here > distance[node] or here >= nearest:
                     continue
             else:
@@ -100,7 +100,7 @@ def _augment(
                     level[last] = other
                     last += 1
                 else:
-                    _sift_up(keys, heap, size, length, other)
+                    sift_up(keys, heap, size, length, other)
                     size += 1
         if target < 0:
             raise AssertionError("every node has a path to the ground")
@@ -126,7 +126,7 @@ def _augment(
 
 
 @inlined
-def _sift_up(keys: Floats, heap: Integers, hole: int, key: float, node: int) -> None:
+def sift_up(keys: np.ndarray, heap: Integers, hole: int, key: float, node: int) -> None:
     while hole and keys[(hole - 1) >> 1] > key:
         keys[hole], heap[hole] = keys[(hole - 1) >> 1], heap[(hole - 1) >> 1]
         hole = (hole - 1) >> 1
@@ -134,7 +134,7 @@ def _sift_up(keys: Floats, heap: Integers, hole: int, key: float, node: int) -> 
 
 
 @inlined
-def _sift_down(keys: Floats, heap: Integers, size: int) -> None:
+def sift_down(keys: np.ndarray, heap: Integers, size: int) -> None:
     """Refill the root with the item at position `size`."""
     hole, child = 0, 1
     while child < size:

@@ -10,8 +10,10 @@ import numpy as np
 from designkit.core.arrays import Integers
 from designkit.solvers.flow.arrangement import Arrangement, arrange, is_on_line
 from designkit.solvers.flow.duplicates import expand
-from designkit.solvers.flow.line import OffTheLineError, solve_on_line, suits_line
+from designkit.solvers.flow.layers import LayeredSolver, find_layers
+from designkit.solvers.flow.line import Line, OffTheLineError, solve_on_line, suits_line
 from designkit.solvers.flow.line_balance import balance_on_line
+from designkit.solvers.flow.line_reach import calipers_along
 from designkit.solvers.flow.near_exact import as_exact, with_weight
 from designkit.solvers.flow.priorities import priority_values, solve_in_order
 from designkit.solvers.flow.problem import SHORTFALL, Duals, FlowProblem, Solution
@@ -48,16 +50,16 @@ def solve(problem: FlowProblem, report: Report = lambda state: None) -> Matching
 
 def _attempts(problem: FlowProblem, report: Report) -> Iterator[Matching]:
     """Matchings by ever more careful means, for as long as the last one's gap is too wide."""
-    if is_on_line(problem.costs) and (exact := as_exact(problem)) and suits_line(exact):
+    exact = as_exact(problem) if is_on_line(problem.costs) else None
+    if exact and (suits_line(exact) or find_layers(exact)):
         matching, priority = solve(exact, report), problem.priorities[1]
         if SHORTFALL not in matching.proofs:
             proofs = {name: with_weight(each, priority) for name, each in matching.proofs.items()}
             yield replace(matching, duals=with_weight(matching.duals, priority), proofs=proofs)
-    arrangement = arrange(problem, on_line=suits_line(problem))
+    arrangement = arrange(problem, on_line=is_on_line(problem.costs))
     if arrangement.route == "line":
-        with suppress(OffTheLineError):
-            for noisy in (True, False):
-                yield _on_units(problem, arrangement, _on_line(arrangement.nodes, report, noisy))
+        for solution in _on_lines(arrangement.nodes, suits_line(problem), report):
+            yield _on_units(problem, arrangement, solution)
         arrangement = arrange(problem)
     nodes, on_units = arrangement.nodes, partial(_on_units, problem, arrangement)
     dense = arrangement.route == "dense"
@@ -73,10 +75,23 @@ def _attempts(problem: FlowProblem, report: Report) -> Iterator[Matching]:
         yield (last := on_units(in_order(partial(solver, noisy=False), scale=scale)))
 
 
-def _on_line(nodes: FlowProblem, report: Report, noisy: bool) -> Solution:
-    if not nodes.balance_levels:
-        return solve_on_line(nodes, noisy)
-    return solve_in_order(nodes, partial(balance_on_line, report=report, noisy=noisy), report)
+def _on_lines(nodes: FlowProblem, one_will_do: bool, report: Report) -> Iterator[Solution]:
+    """Solutions on one line, and then on layers, unless they break a rule."""
+    calipers = calipers_along(nodes)
+    # A soft caliper slows the sweep, and often no pair is beyond it.
+    for held in dict.fromkeys([calipers.without_soft(), calipers]) if one_will_do else ():
+        with suppress(OffTheLineError):
+            for noisy in (True, False):
+                line = Line(nodes, noisy, held)
+                if nodes.balance_levels:
+                    yield solve_in_order(nodes, partial(balance_on_line, line, report), report)
+                else:
+                    yield solve_on_line(line)
+    if layers := find_layers(nodes):
+        with suppress(OffTheLineError):
+            for noisy in (True, False):
+                solver = LayeredSolver(nodes, layers, report, noisy)
+                yield solve_in_order(nodes, solver.solve, report, prover=solver.best_priorities)
 
 
 def _on_units(problem: FlowProblem, arrangement: Arrangement, solution: Solution) -> Matching:

@@ -28,7 +28,7 @@ def best_on_line(problem: FlowProblem, report: Report) -> tuple[Booleans, Boolea
     """
     line, size = Line(problem, noisy=True), problem.left.low
     steps = np.where(line.is_left, size, -1)
-    gaps, limits = np.append(line.gaps, 0.0), line.reach.limits.copy()
+    gaps, limits = np.append(line.gaps, 0.0), line.reach.limits.hard.copy()
     limits[-1] = 0
     # The optimum that allows part sets is a close start.
     degrees = line.degrees_at(line.slopes(0.0))

@@ -1,0 +1,105 @@
+"""Designs on a score with soft calipers or rules on other variables, against other solvers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import designkit as dk
+from designkit.solvers.flow import layers, pooled_paths, solve
+from tests.claims import claims, covariates
+from tests.matching.oracles import Case, integer_program, pairs_of, score
+
+PAIRS = (dk.pair_match, {"unmatched": "drop"})
+UP_TO_THREE = (dk.full_match, {"max_controls": 3, "max_treated": 1, "unmatched": "drop"})
+BALANCED = (dk.pair_match, {"fine_balance": ["site"], "exact": "cell", "unmatched": "drop"})
+
+
+def crowded_case(rng, match, options, rules):
+    """More treated than controls at one end, and often ties."""
+    z = rng.permutation(36) < rng.integers(5, 17)
+    x = (3 * rng.normal(size=36) + 3 * z).round(rng.choice([0, 9]))
+    data = pd.DataFrame({"x": x, "z": z * 1, "flipped": 7 - 2 * x})
+    for name, size in {"age": 5, "race": 3, "site": 4, "cell": 2}.items():
+        data[name] = rng.integers(size, size=36)
+
+    def steps(name):
+        return data[name].to_numpy()[z, None] - data[name].to_numpy()[~z]
+
+    costs, priorities, options = np.abs(steps("x")), [], options | {"calipers": []}
+    if "near" in rules:
+        options["near_exact"] = "race"
+        priorities.append(steps("race") != 0)
+    for rule, on, width, penalty in [
+        ("hard", "x", 3, None),
+        ("soft", rng.choice(["x", "flipped"]), rng.choice([0, 1]), rng.choice([0.5, 1000])),
+        ("age", "age", 1, None),
+        ("soft age", "age", 1, 2.0),
+    ]:
+        if rule in rules:
+            side = rng.choice(["both", "both", "above"])
+            options["calipers"].append(dk.Caliper(str(on), width, side=side, penalty=penalty))
+            excess = (np.abs(steps(on)) if side == "both" else steps(on)) - width
+            costs = costs + np.where(excess > 0, penalty * excess if penalty else np.inf, 0)
+    if "exact" in options:
+        costs[steps("cell") != 0] = np.inf
+    return Case(match, data, dk.Euclidean("x"), options, costs, priorities)
+
+
+@pytest.mark.parametrize(
+    ("design", "rules"),
+    [
+        *(
+            (design, rules)
+            for design in (PAIRS, UP_TO_THREE)
+            for rules in ({"soft"}, {"soft", "hard"}, {"age", "hard"}, {"near", "hard", "soft age"})
+        ),
+        (PAIRS, {"age", "near", "soft"}),
+        (BALANCED, {"soft"}),
+        (BALANCED, {"age", "near"}),
+        ((dk.pair_match, {"n_pairs": 5}), {"soft"}),
+        ((dk.full_match, {"max_controls": 1, "max_treated": 3, "unmatched": "drop"}), {"soft"}),
+    ],
+    ids=lambda value: "+".join(sorted(value if isinstance(value, set) else value[1])),
+)
+def test_equals_the_integer_program(only_lines, monkeypatch, design, rules):
+    monkeypatch.setattr(layers, "_MOST_COPIES", 99)
+    # So that searches are cut short and taken up again.
+    monkeypatch.setattr(pooled_paths, "_WORK_PER_CALL", 20)
+    rng = np.random.default_rng(len(rules))
+    for _ in range(12):
+        case = crowded_case(rng, *design, rules)
+        found = case.run()
+        assert score(case, pairs_of(case, found)) == pytest.approx(integer_program(case), rel=1e-7)
+        assert found.verify().gap < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("match", "options", "penalty"),
+    [
+        (dk.pair_match, {"exact": "sex"}, None),
+        (dk.pair_match, {"near_exact": "race"}, None),
+        (dk.pair_match, {}, 10),
+        (dk.full_match, {"max_controls": 4, "max_treated": 1}, None),
+    ],
+)
+def test_claims_agree_with_solving_and_pricing(request, monkeypatch, match, options, penalty):
+    data = claims(3000, share=0.35)
+    distance = dk.Propensity(covariates(data))
+    calipers = [dk.Caliper(distance, 0.2, units="sd", penalty=penalty), dk.Caliper("age", 2)]
+    options = options | {"calipers": calipers, "unmatched": "drop"}
+    with monkeypatch.context() as patch:
+        patch.setattr(solve, "find_layers", lambda problem: None)
+        priced = match(data, "z", distance, **options)
+    request.getfixturevalue("only_lines")
+    monkeypatch.setattr(layers, "_MOST_COPIES", 99)
+    layered = match(data, "z", distance, **options)
+    assert layered.total_distance == pytest.approx(priced.total_distance, rel=1e-7)
+    assert len(layered.unmatched) == len(priced.unmatched)
+    assert layered.verify().proved_optimal
+
+
+def test_equally_good_layers_are_used_alike(only_lines):
+    cell = np.arange(1200) // 3
+    data = pd.DataFrame({"z": [0, 1, 0] * 400, "x": cell, "age": [49, 50, 51] * 400})
+    design = dk.pair_match(data, "z", dk.Euclidean("x"), calipers=dk.Caliper("age", 0.5, penalty=1))
+    assert abs(design.sets[::3].notna().sum() - 200) < 4 * 10
