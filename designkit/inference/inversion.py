@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property, reduce
+from dataclasses import dataclass, field
+from functools import cached_property, partial, reduce
 from itertools import chain
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from designkit.core.errors import InputError
 from designkit.core.progress import progress
+from designkit.core.threads import map_threads, stop_if_abandoned
 from designkit.inference.grids import is_large, search_grid
 from designkit.inference.nulls.base import Null
 from designkit.inference.options import LARGEST_GAMMA
@@ -20,12 +21,19 @@ from designkit.inference.pipeline import Pipeline
 from designkit.inference.search import Grid, Interval, Trace, intersect
 from designkit.inference.testing import pvalue, upper_tail
 
-Criterion = Callable[[Null], float]
-
 # Roots of an estimating equation count as one if the deviate between them stays this near to 0.
 _RIPPLE_WITH_DOSE, _RIPPLE = 0.1, 1.0
 # A p-value equal to alpha rejects, even if 1 - level was rounded down.
 _ROUNDING = 1 + 1e-12
+# Each thread holds a dozen arrays as long as the study.
+_MOST_UNITS_IN_THREADS = 2_000_000
+
+
+class Criterion(NamedTuple):
+    """A function of the null distribution, and its values at the effects tried so far."""
+
+    of: Callable[[Null], float]
+    values: dict[float, float]
 
 
 class Roots(NamedTuple):
@@ -46,6 +54,10 @@ class Range(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Inverter:
     pipeline: Pipeline
+    # The values of every criterion so far, since a table repeats the searches at gamma = 1.
+    _values: dict[tuple[float | str, ...], dict[float, float]] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     @cached_property
     def grid(self) -> Grid:
@@ -55,7 +67,7 @@ class Inverter:
     def estimate(self, gamma: float) -> Range:
         """Solve statistic = expectation (Hodges and Lehmann 1963) at both extreme expectations."""
         with progress("Estimating") as report:
-            return self._range(next(self._trace([_equations(gamma)], report)))
+            return self._range(next(self._trace([self._equations(gamma)], report)))
 
     def confidence_set(
         self, gamma: float, alpha: float, alternative: str, method: str
@@ -69,7 +81,7 @@ class Inverter:
     ) -> list[tuple[Range, list[Interval]]]:
         """The estimates and the confidence set at each gamma, from one pass over the grid."""
         tests = [self._test(gamma, alpha, alternative, method) for gamma in gammas]
-        groups = [*chain(*zip(map(_equations, gammas), tests, strict=True))]
+        groups = [*chain(*zip(map(self._equations, gammas), tests, strict=True))]
         with progress("Inverting the test") as report:
             traces = self._trace(groups, report)
             return [
@@ -104,18 +116,59 @@ class Inverter:
         self, groups: list[list[Criterion]], report: Callable[[str], None]
     ) -> Iterator[list[Trace]]:
         """Each group's traces. Scoring is the costly part, so one pass over the grid serves all."""
-        grid, null_at = self.grid, self.pipeline.null_at
-        known: dict[Criterion, list[float]] = {criterion: [] for criterion in chain(*groups)}
-        for place, point in enumerate(grid.points.tolist(), 1):
-            report(f"hypothesis {place} of {len(grid.points)}")
-            distribution = null_at(point)
-            for criterion, values in known.items():
-                values.append(criterion(distribution))
+        points, criteria = self.grid.points.tolist(), [*chain(*groups)]
+
+        def visit(point: float) -> None:
+            report(f"hypothesis {points.index(point) + 1} of {len(points)}")
+            if wanted := [each for each in criteria if point not in each.values]:
+                distribution = self.pipeline.null_at(point)
+                for each in wanted:
+                    each.values[point] = each.of(distribution)
+
+        if self._suits_threads:
+            map_threads(visit, points)
+        else:
+            for point in points:
+                visit(point)
         # With a discrete outcome many limits fall on one jump, which need be found only once.
         jumps: list[float] | None = [] if is_large(self.pipeline) else None
         for place, group in enumerate(groups, 1):
             report(f"search {place} of {len(groups)}")
-            yield [Trace(_along(each, null_at), grid, known[each], jumps) for each in group]
+            if place == 2 and not jumps and self._suits_threads:
+                # With no jump to share, the searches are independent. This only finds their values
+                # ahead of time, so threads change no result.
+                map_threads(lambda each: self._along(each).nonnegative(), [*chain(*groups[1:])])
+            yield [self._along(each, jumps) for each in group]
+
+    @property
+    def _suits_threads(self) -> bool:
+        """Large enough to gain, and with no fit or model, whose state the threads would share."""
+        pipeline = self.pipeline
+        is_plain = not (pipeline.adjusted or pipeline.odds_ratio) and pipeline.propensity is None
+        fits = len(pipeline.outcome.values) <= _MOST_UNITS_IN_THREADS
+        return is_plain and is_large(pipeline) and fits
+
+    def _along(self, criterion: Criterion, jumps: list[float] | None = None) -> Trace:
+        def value(effect: float) -> float:
+            stop_if_abandoned()
+            if effect not in criterion.values:
+                criterion.values[effect] = criterion.of(self.pipeline.null_at(effect))
+            return criterion.values[effect]
+
+        return Trace(value, self.grid, jumps)
+
+    def _equations(self, gamma: float) -> list[Criterion]:
+        """The statistic less its largest expectation and, above gamma = 1, less its smallest."""
+
+        def excess(mirror: bool, distribution: Null) -> float:
+            if mirror:
+                return -distribution.mirror.estimating_deviate(gamma)
+            return distribution.estimating_deviate(gamma)
+
+        return [
+            Criterion(partial(excess, mirror), self._values.setdefault((gamma, mirror), {}))
+            for mirror in ([False, True] if gamma > 1 else [False])
+        ]
 
     def _range(self, traces: list[Trace]) -> Range:
         solved = [self._roots(trace) for trace in traces]
@@ -174,7 +227,7 @@ class Inverter:
             tail = upper_tail(side, gamma, method, pipeline.draws, pipeline.seed)
             return float(ndtri(min(max(tail, 1e-300), 1 - 1e-16))) - critical
 
-        return margin
+        return Criterion(margin, self._values.setdefault((gamma, mirror, alpha, method), {}))
 
     def _tidy(self, intervals: list[Interval], test: list[Criterion]) -> list[Interval]:
         """Round the ends, drop what is only the width of a jump, and join what touches."""
@@ -184,7 +237,7 @@ class Inverter:
             if math.isfinite(high - low) and high - low <= 2 * grid.slack(low):
                 low = high = grid.tidy((low + high) / 2)
                 distribution = self.pipeline.null_at(low)
-                if any(margin(distribution) < 0 for margin in test):
+                if any(margin.of(distribution) < 0 for margin in test):
                     continue
             low, high = grid.tidy(low), grid.tidy(high)
             # Without a dose, a gap is a ripple in the test; the interval is the shortest that
@@ -195,15 +248,3 @@ class Inverter:
                 low = pieces.pop()[0]
             pieces.append((low, high))
         return pieces
-
-
-def _along(criterion: Criterion, null_at: Callable[[float], Null]) -> Callable[[float], float]:
-    return lambda effect: criterion(null_at(effect))
-
-
-def _equations(gamma: float) -> list[Criterion]:
-    """The statistic less its largest expectation and, above gamma = 1, less its smallest."""
-    equations: list[Criterion] = [lambda distribution: distribution.estimating_deviate(gamma)]
-    if gamma > 1:
-        equations.append(lambda distribution: -distribution.mirror.estimating_deviate(gamma))
-    return equations

@@ -81,21 +81,18 @@ class Grid:
 class Trace:
     """A function's values so far.
 
-    `known` gives them on the grid, if the caller has them. `jumps` is a sorted list of the points
-    beside the sign changes of similar functions; they are tried first, and this one's are added.
+    `jumps` is a sorted list of the points beside the sign changes of similar functions; they are
+    tried first, and this one's are added.
     """
 
     def __init__(
         self,
         function: Callable[[float], float],
         grid: Grid,
-        known: Iterable[float] | None = None,
         jumps: list[float] | None = None,
     ) -> None:
         self._function, self._grid, self._jumps = function, grid, jumps
-        points = grid.points.tolist()
-        values = map(function, points) if known is None else known
-        self._values = dict(zip(points, map(_bounded, values), strict=True))
+        self._values = {point: _bounded(function(point)) for point in grid.points.tolist()}
         for _ in range(grid.rounds):
             self._split_doubtful_cells()
 

@@ -1,31 +1,68 @@
 """The order of many numbers, which is most of the cost of testing one hypothesis by ranks.
 
-A radix sort from the leading digit, several times faster than `np.argsort` on large arrays.
+A radix sort from the leading digit, several times faster than `np.argsort` on large arrays. A
+search tests hypotheses that lie ever closer together, so mending the last order is tried first.
 """
+
+import threading
 
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
-from designkit.core.compilation import compiled
+from designkit.core.compilation import compiled, helper
 
 _FEWEST = 5_000
 _SHORT_RUN = 24
 _MOST_BITS = 14
+# Mending stops once it has made more than so many moves for each value, beyond a few free ones.
+_MOVES_EACH, _FREE_MOVES = 3, 1_000
+# Each thread's last order. It is only a place to start from, and changes no result.
+_LAST = threading.local()
 
 
 def sort_order(values: Floats) -> Integers:
     """As `np.argsort`, for values that are not NaN."""
     if len(values) < _FEWEST:
         return np.argsort(values)
-    return _radix_order(np.ascontiguousarray(values, dtype=float).view(np.int64))
+    patterns = np.ascontiguousarray(values, dtype=float).view(np.int64)
+    # It is taken away while in use, so that an interruption leaves nothing half mended.
+    order = vars(_LAST).pop("order", ())
+    if len(order) != len(values) or not _mend(patterns, order):
+        order = _radix_order(patterns)
+    _LAST.order = order
+    return order.copy()
+
+
+@helper
+def _key(pattern: int) -> int:
+    """With the magnitude of each negative number inverted, bit patterns sort as the floats do."""
+    return pattern ^ ((pattern >> 63) & (2**63 - 1))
+
+
+@compiled
+def _mend(patterns: Integers, order: Integers) -> bool:
+    """Sort by insertion, unless that is slow. Ties go by position, as in the radix sort."""
+    keys = np.empty_like(patterns)
+    for place in range(len(keys)):
+        keys[place] = _key(patterns[order[place]])
+    moves = 0
+    for unsorted in range(1, len(keys)):
+        key, unit, place = keys[unsorted], order[unsorted], unsorted
+        while place and (keys[place - 1], order[place - 1]) > (key, unit):
+            keys[place], order[place] = keys[place - 1], order[place - 1]
+            place -= 1
+        keys[place], order[place] = key, unit
+        moves += unsorted - place
+        if moves > _MOVES_EACH * unsorted + _FREE_MOVES:
+            return False
+    return True
 
 
 @compiled
 def _radix_order(patterns: Integers) -> Integers:
-    # With the magnitude of each negative number inverted, bit patterns sort as the floats do.
     keys = np.empty_like(patterns)
     for place in range(len(keys)):
-        keys[place] = patterns[place] ^ ((patterns[place] >> 63) & (2**63 - 1))
+        keys[place] = _key(patterns[place])
     order = np.arange(len(keys))
     spare_keys, spare_order = np.empty_like(keys), np.empty_like(order)
     ends = np.empty(2**_MOST_BITS + 2, dtype=np.int64)

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import designkit as dk
+from designkit.inference import inversion
 from designkit.inference.sorting import sort_order
 from tests.inference.studies import design_of, differences, simulate
 
@@ -25,6 +26,34 @@ def test_the_radix_order_sorts(kind):
     order = sort_order(VALUES[kind])
     assert np.array_equal(np.sort(order), np.arange(N))
     assert np.array_equal(VALUES[kind][order], np.sort(VALUES[kind]))
+
+
+@pytest.mark.parametrize("kind", ["skewed", "tied"])
+def test_an_order_does_not_depend_on_the_one_before(kind):
+    random = np.random.default_rng(1)
+    values = random.lognormal(0, 2, N) - 1
+    values, shift = values.round(2) + 0.0 if kind == "tied" else values, random.integers(0, 2, N)
+    for effect in [0, 1e-9, 0, -1e-9, 1e-4, 1e-3, 0.01, 0.01, 5, 5 + 1e-6, 0]:
+        order = sort_order(values - effect * shift)
+        assert np.array_equal(order, np.argsort(values - effect * shift, kind="stable"))
+        order[:] = 0
+
+
+@pytest.mark.parametrize("outcome", ["y", "rounded", "skewed"])
+def test_threads_and_earlier_searches_change_no_interval(outcome, monkeypatch):
+    data = simulate([(1, 1), (1, 2), (3, 1), (1, 8)] * 300, 0)
+    data["skewed"] = np.exp(data["y"]).round(3)
+    gammas, options = [1, 1.3, 2], {"alternative": "two-sided"}
+    monkeypatch.setenv("DESIGNKIT_THREADS", "4")
+    used = dk.analyze(design_of(data), outcome)
+    used.estimate(), used.confidence_set(0.9), used.confidence_set(gamma=2, alternative="less")
+    table = used.sensitivity(gammas, **options)
+    monkeypatch.setattr(inversion, "_MOST_UNITS_IN_THREADS", 0)
+    fresh = dk.analyze(design_of(data), outcome)
+    assert table.equals(fresh.sensitivity(gammas, **options))
+    for row in table.itertuples():
+        for null in (row.ci_low - 1e-3, row.ci_high + 1e-3):
+            assert fresh.test(null=null, gamma=row.gamma, **options).pvalue <= 0.05
 
 
 def test_many_signed_ranks_equal_scipys():

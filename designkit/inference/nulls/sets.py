@@ -24,6 +24,7 @@ from designkit.inference.nulls.full_match import TIED_EXPECTATIONS, worst_bias
 from designkit.inference.nulls.hypergeometric import moment_table
 
 _JOINT_STEPS = 30
+_SERIAL_DOT = 10_000
 # These depend on gamma but not on the scores, and can be large: they last as long as the layout.
 _TABLES: WeakKeyDictionary[Layout, tuple[Integers, Callable[[float], Floats]]] = WeakKeyDictionary()
 
@@ -123,7 +124,7 @@ class Permutations(Null):
         if gamma > 1:
             return self._choose(self._candidates(gamma), 0.0)
         squares = layout.sums(np.square(self._centered))
-        return Bias(layout.n_treated, 0.0, float(squares @ (layout.precision / (layout.sizes - 1))))
+        return Bias(layout.n_treated, 0.0, _dot(squares, layout.precision / (layout.sizes - 1)))
 
     def _candidates(self, gamma: float) -> Floats:
         layout = self.layout
@@ -195,6 +196,12 @@ class Permutations(Null):
             scores, starts, layout.n_treated[varies], high[varies], float(gamma), self.error
         )
         return assignments, float(self._shifted @ layout.treated[self._order])
+
+
+def _dot(first: Floats, second: Floats) -> float:
+    """In pieces too short for BLAS to wake its threads, which would then spin beside ours."""
+    pieces = (slice(start, start + _SERIAL_DOT) for start in range(0, len(first), _SERIAL_DOT))
+    return float(sum(first[piece] @ second[piece] for piece in pieces))
 
 
 def _count_moments(layout: Layout, gamma: float) -> tuple[Integers, Floats]:
