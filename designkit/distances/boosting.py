@@ -14,6 +14,7 @@ from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.errors import InputError
 from designkit.core.phrases import counted
 from designkit.core.progress import progress
+from designkit.core.tree_threads import tree_threads
 from designkit.tables.covariates import Category, Numeric
 from designkit.tables.distinct import Distinct, tally_values
 
@@ -62,7 +63,8 @@ def boosted_logits(
         trees.set_params(early_stopping=False, max_iter=trees.n_iter_)
         return logits
 
-    return _cross_fit(fit, treated, random)
+    with tree_threads(matrix.size):
+        return _cross_fit(fit, treated, random)
 
 
 def classifier_logits(

@@ -8,6 +8,7 @@ import numpy as np
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.errors import InputError
 from designkit.core.progress import progress
+from designkit.core.tree_threads import tree_threads
 from designkit.inference.average.additive import additive_fit
 from designkit.inference.layout import Layout
 
@@ -85,9 +86,11 @@ def boosting(matrix: Floats, treated: Booleans, outcome: Floats, new: Floats, se
             random_state=seed,
         )
         left = outcome - np.where(treated, smooth[:n, 1], smooth[:n, 0])
-        trees.fit(np.column_stack([features[:n], treated]), left)
-        for arm in (0, 1):
-            predictions[:, arm] += trees.predict(np.insert(features[n:], features.shape[1], arm, 1))
+        with tree_threads(features.size):
+            trees.fit(np.column_stack([features[:n], treated]), left)
+            for arm in (0, 1):
+                in_arm = np.insert(features[n:], features.shape[1], arm, 1)
+                predictions[:, arm] += trees.predict(in_arm)
     return centre + scale * predictions
 
 

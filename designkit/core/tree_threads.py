@@ -1,0 +1,17 @@
+"""How many threads scikit-learn's boosted trees may use."""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+_CELLS_WORTH_THREADS = 500_000
+
+
+def tree_threads(cells: int) -> AbstractContextManager[Any]:
+    """One thread for a small matrix. Call it after importing scikit-learn, which loads OpenMP.
+
+    The threads wait for each other at every node, by spinning. On a small matrix they gain
+    nothing, and if another program holds a core they make a fit a hundred times slower.
+    """
+    return threadpool_limits(1, "openmp") if cells < _CELLS_WORTH_THREADS else nullcontext()
