@@ -7,6 +7,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from designkit.core.threads import map_threads
+
+_BATCH_ROWS = 10_000
 # Apostrophes already there are guarded too, so that the reader can always take one off.
 _FORMULA = re.compile(r"'*\s*[-=+@].", re.DOTALL)
 _SIGNED_NUMBER = re.compile(r"[-+]([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -14,24 +17,33 @@ _SIGNED_NUMBER = re.compile(r"[-+]([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?
 
 def csv_text(frame: pd.DataFrame, *, delimiter: str = ",") -> str:
     """The table as CSV, without its index, and with no cell that a spreadsheet would run."""
-    lines = [delimiter.join(_cell(str(name), delimiter) for name in frame.columns)]
+    header = delimiter.join(_cell(str(name), delimiter) for name in frame.columns)
+    parts = [(header or '""') + "\n"]
     if frame.size:
         columns = [_cells(frame.iloc[:, k], delimiter) for k in range(frame.shape[1])]
-        separator = pa.scalar(delimiter, pa.large_string())
-        rows = pc.binary_join_element_wise(*columns, separator, null_handling="replace")
-        lines += rows.to_pylist()
+        parts += map_threads(
+            lambda start: _lines([each.slice(start, _BATCH_ROWS) for each in columns], delimiter),
+            range(0, len(frame), _BATCH_ROWS),
+        )
+    return "".join(parts)
+
+
+def _lines(columns: list[pa.Array], delimiter: str) -> str:
+    separator = pa.scalar(delimiter, pa.large_string())
+    spelled = [each.cast(pa.large_string()) for each in columns]
+    rows = pc.binary_join_element_wise(*spelled, separator, null_handling="replace")
     # A reader would skip an empty line, and lose the row.
-    return "".join([(line or '""') + "\n" for line in lines])
+    return "".join([(line or '""') + "\n" for line in rows.to_pylist()])
 
 
 def _cells(values: pd.Series, delimiter: str) -> pa.Array:
-    """A column's cells, null where it has no value."""
+    """A column's cells as numbers or text, null where it has no value."""
     if values.dtype.kind == "f":
         present = values.dropna()
         if (present.abs() < 2**53).all() and (present == present.round()).all():
             values = values.astype("Int64")
     if values.dtype.kind in "fiu":
-        return pa.array(values, from_pandas=True).cast(pa.large_string())
+        return pa.array(values, from_pandas=True)
     missing = values.isna().to_numpy()
     if values.dtype.kind in "mM":
         return pa.array(values.astype(str).to_numpy(object), pa.large_string(), mask=missing)

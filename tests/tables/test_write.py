@@ -87,7 +87,9 @@ def test_advice_fits_the_cause(tmp_path, code, advice):
 
 
 @pytest.mark.parametrize("delimiter", [",", "\t"])
-def test_csv_equals_pandas_on_every_kind_of_column(delimiter):
+@pytest.mark.parametrize("batch_rows", [1, 2, 1000])
+def test_csv_equals_pandas_on_every_kind_of_column(delimiter, batch_rows, monkeypatch):
+    monkeypatch.setattr("designkit.tables.csv_text._BATCH_ROWS", batch_rows)
     frame = pd.DataFrame(
         {
             "whole": [1, -2, 3],
