@@ -7,6 +7,7 @@ from typing import Any
 from designkit.cli.cluster import cluster_executor
 from designkit.cli.summaries import describe, imbalance_caution
 from designkit.cli.terminal import say
+from designkit.distances.propensity import sharing_fits
 from designkit.study import outputs
 from designkit.study.inputs import input_paths
 from designkit.study.load import load_study
@@ -23,9 +24,11 @@ def run_study_file(
     inputs = input_paths(study, path)
     outputs.check_folder(folder, inputs)
     saved = folder / outputs.DESIGN
-    with cluster_executor(scheduler) as executor:
-        results = Runner(study, path.parent, saved, design_only, rematch, executor).run()
-    written = outputs.write_outputs(results, folder, inputs)
+    # The report's plot of overlap refits the score, since design.json does not hold it.
+    with sharing_fits():
+        with cluster_executor(scheduler) as executor:
+            results = Runner(study, path.parent, saved, design_only, rematch, executor).run()
+        written = outputs.write_outputs(results, folder, inputs)
     reused = f"Using the design saved in {saved}." if results.reused else None
     say(reused, *_paragraphs(results), "\n  ".join(["Wrote", *map(str, written)]))
 

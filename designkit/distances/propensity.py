@@ -1,7 +1,10 @@
 """The distance between propensity scores."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from hashlib import sha256
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -24,6 +27,7 @@ from designkit.tables.limits import check_levels
 # A standard normal prior on each coefficient of the whitened covariates.
 _RIDGE = 1.0
 _MODELS = {"logit": "", "flexible": "flexible ", "boosting": "boosted "}
+_SHARED_FITS: ContextVar[dict[bytes, Floats] | None] = ContextVar("shared fits", default=None)
 
 
 class Classifier(Protocol):
@@ -186,7 +190,21 @@ def learned_logits(
     return logits
 
 
+@contextmanager
+def sharing_fits() -> Iterator[None]:
+    """Within this block, a logit model of the same numbers is fitted only once."""
+    token = _SHARED_FITS.set({})
+    try:
+        yield
+    finally:
+        _SHARED_FITS.reset(token)
+
+
 def _linear(coded: list[Coded], units: Units, is_treated: Booleans) -> Geometry:
+    shared = _SHARED_FITS.get()
+    key = b"" if shared is None else _digest(coded, units, is_treated)
+    if shared and key in shared:
+        return _of_logits(shared[key].copy())
     columns, names = varying_columns(coded)
     if not len(columns):
         share = np.full(len(units.frame), is_treated.mean())
@@ -199,6 +217,8 @@ def _linear(coded: list[Coded], units: Units, is_treated: Booleans) -> Geometry:
     start = np.where(is_slope, 0.0, np.log(treated.sum() / (~treated).sum()))
     fit = fit_logit(matrix, treated, start=start)
     if fit.escape is not None:
+        # Such a fit is not shared, so that each use of it gives the warning.
+        shared = None
         culprits = names[_separating(ordered, treated, weights @ fit.escape[1:])]
         notice(
             f"The treated and the controls are separated on {listing(dict.fromkeys(culprits))}"
@@ -208,7 +228,22 @@ def _linear(coded: list[Coded], units: Units, is_treated: Booleans) -> Geometry:
         fit = fit_logit(matrix, treated, penalty=_RIDGE * is_slope, start=start)
     slopes = weights @ fit.coefficients[1:, None]
     logits = fit.coefficients[0] + transform(columns, slopes)
+    if shared is not None:
+        shared[key] = logits.copy()
+    return _of_logits(logits)
+
+
+def _of_logits(logits: Floats) -> Geometry:
     return Geometry(logits, scores=chances(logits[:, 0]))
+
+
+def _digest(coded: list[Coded], units: Units, treated: Booleans) -> bytes:
+    """Of all that decides a fit."""
+    arrays = [treated, np.arange(len(treated))[units.order], *(each.values for each in coded)]
+    digest = sha256(repr([(each.shape, each.dtype) for each in arrays]).encode())
+    for each in arrays:
+        digest.update(np.ascontiguousarray(each).data)
+    return digest.digest()
 
 
 def _separating(columns: Floats, treated: Booleans, escape: Floats) -> Booleans:
