@@ -150,10 +150,14 @@ def _rows(
             yield _count_row(
                 INDENT + labels.level(covariate.name, level), covariate.codes == code, groups
             )
-    elif np.isin(covariate.values[~missing], (0, 1)).all() and not median:
+    elif ((covariate.values == 0) | (covariate.values == 1) | missing).all() and not median:
         # As in the balance table, its share is among those in whom it is recorded.
-        counts = [_count(covariate.values == 1, side * ~missing) for side in groups]
-        yield f"{name}, n (%)", counts, covariate.values
+        has = covariate.values == 1
+        if missing.any():
+            counts = [_count(has, side * ~missing) for side in groups]
+            yield f"{name}, n (%)", counts, covariate.values
+        else:
+            yield _count_row(f"{name}, n (%)", has, groups)
     else:
         yield _number_row(name, covariate.values, groups, median, is_date)
     if missing.any():
@@ -165,7 +169,7 @@ def _count_row(name: str, has: Booleans, groups: list[Floats]) -> _Row:
 
 
 def _count(has: Booleans, weights: Floats) -> str:
-    count, total = float(weights[has].sum()), weights.sum()
+    count, total = float(weights.compress(has).sum()), weights.sum()
     return f"{whole(count)} ({100 * count / total:.1f})" if total else ABSENT
 
 
@@ -178,13 +182,12 @@ def _number_row(
     if median is None:
         median = is_date or (spread > 0 and abs(np.mean((centred / spread) ** 3)) > _SKEWED)
     decimals = int(np.clip(1 - np.floor(np.log10(spread or 1)), 0, 8)) or int(spread < 100)
+    is_whole = median and (values[known] == np.floor(values[known])).all()
 
     def write(value: float) -> str:
         if is_date:
             return str(np.datetime64(int(value), "D"))
-        return fixed(
-            value, 0 if median and not np.any(values[known] % 1) and not value % 1 else decimals
-        )
+        return fixed(value, 0 if is_whole and not value % 1 else decimals)
 
     cells = []
     for side in groups:

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import designkit as dk
+from tests.claims import claims
 
 
 def test_agrees_with_every_permutation_of_a_weighted_design():
@@ -86,3 +87,17 @@ def test_bad_requests_are_named(covariate, options, message):
     people = dk.datasets.simulated_cohort(2100).assign(name=[f"p{k}" for k in range(2100)])
     with pytest.raises(dk.InputError, match=message):
         dk.Design.from_groups(people, "degree").balance(covariate).randomization_check(**options)
+
+
+def test_skewed_tied_and_missing_columns_give_the_dense_quadratic_form():
+    data = claims(900, flags=2)
+    names = ["cost", "race", "bmi", "visits", "dx0"]
+    balance = dk.Design.from_groups(data, "z").balance(names)
+    dense = pd.get_dummies(data[names], drop_first=True).assign(unknown=data["bmi"].isna())
+    dense = dense.fillna(dense["bmi"].mean()).astype(float)
+    treated = data["z"] == 1
+    gaps = dense[treated].mean() - dense[~treated].mean()
+    variance = dense.cov() * (1 / treated.sum() + 1 / (~treated).sum())
+    check = balance.randomization_check(method="normal")
+    assert check.statistic == pytest.approx(gaps @ np.linalg.solve(variance, gaps))
+    assert check.df == dense.shape[1]

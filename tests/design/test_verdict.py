@@ -6,6 +6,7 @@ import pytest
 
 import designkit as dk
 from designkit.design.balance.features import Features
+from designkit.report.labels import Labels
 from designkit.tables.covariates import read_covariate
 from tests.claims import claims, covariates
 
@@ -92,3 +93,13 @@ def test_constant_and_empty_columns_pass():
 def test_there_is_no_verdict_without_two_groups():
     data = claims(40)
     assert dk.nonbipartite_match(data, dk.Mahalanobis(["age"])).balance().verdict is None
+
+
+def test_a_verdict_under_labels_equals_that_of_renamed_columns():
+    data = claims(3000, flags=3)
+    names = {name: name.upper() for name in ["age", "bmi", "cost", "visits", "dx0"]}
+    balance = dk.Design.from_groups(data, "z").balance(list(names))
+    plain = balance.verdict.to_frame()
+    renamed = dk.Design.from_groups(data.rename(columns=names), "z").balance(list(names.values()))
+    assert Labels(names).balance(balance).verdict.to_frame().equals(renamed.verdict.to_frame())
+    assert len(plain) and balance.verdict.to_frame().equals(plain)

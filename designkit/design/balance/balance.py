@@ -16,7 +16,7 @@ from designkit.core.phrases import capitalised, counted
 from designkit.core.results import Result
 from designkit.core.text_tables import displayed, plain_text
 from designkit.design.balance import layouts
-from designkit.design.balance.features import Features
+from designkit.design.balance.features import Catalogue, Features, Gaps
 from designkit.design.balance.left_out import LeftOut, describe_left_out
 from designkit.design.balance.moments import Covariate, effective_size
 from designkit.design.balance.randomization_check import RandomizationCheck, check_randomization
@@ -96,7 +96,8 @@ class Balance(Result):
     _comparisons: int = 1
     # Gives the words for a design with two groups.
     _method: type[DesignMethod] = DesignMethod
-    # Shared with any copy that only renames the covariates, since a check is slow.
+    # Shared with any copy that only renames the covariates, since these are slow to find.
+    _gaps: list[tuple[Catalogue, Gaps]] = field(default_factory=list)
     _checks: dict[str, RandomizationCheck] = field(default_factory=dict)
 
     def to_frame(self) -> pd.DataFrame:
@@ -109,9 +110,13 @@ class Balance(Result):
         if self._after is None:
             return None
         treated = (self._before or self._after)[0] > 0
-        features, weights = Features(self._covariates, treated), self._after[0] + self._after[1]
-        of_means = self._std_diffs("after").to_numpy()
-        return judge(features, weights, treated, of_means, self._comparisons)
+        weights = self._after[0] + self._after[1]
+        if not self._gaps:
+            measured = Features(self._covariates, treated)
+            self._gaps.append((measured.catalogue, measured.gaps(weights)))
+        catalogue, gaps = self._gaps[0]
+        features, of_means = catalogue.features(self._covariates), self._std_diffs("after")
+        return judge(features, gaps, weights, treated, of_means.to_numpy(), self._comparisons)
 
     def randomization_check(
         self, *, n_draws: int = 2000, method: str = "auto", seed: int = 0

@@ -38,10 +38,27 @@ class Gaps(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Catalogue:
+    """Which features there are, by the covariates' positions, so that it suits any names."""
+
+    # The values at each covariate's quantiles, if it has many.
+    quantiles: list[list[float]]
+    products: list[tuple[int, int]]
+
+    def features(self, covariates: Sequence[Covariate]) -> list[Feature]:
+        names, found = [str(each.name) for each in covariates], []
+        for name, covariate, cuts in zip(names, covariates, self.quantiles, strict=True):
+            found += [Feature("mean", (name,), label) for label in row_labels(covariate)]
+            found += [Feature("quantile", (name,), f"{name} ≤ {cut:,.10g}") for cut in cuts]
+            found += [Feature("spread", (name,), f"the spread of {name}")] * bool(cuts)
+        pairs = ((names[first], names[second]) for first, second in self.products)
+        return found + [Feature("product", pair, " × ".join(pair)) for pair in pairs]
+
+
+@dataclass(frozen=True)
 class _Block:
     """One covariate's features, as functions of its distinct values."""
 
-    features: list[Feature]
     # Each unit's value, and for the controls that plus the number of values.
     cells: Integers
     recorded: Booleans
@@ -50,13 +67,14 @@ class _Block:
     # The values that have an indicator, and the last value under each quantile.
     shown: list[int]
     cuts: Integers
+    quantiles: list[float]
 
     def sums(self, weights: Floats) -> Floats:
         """Σw, Σwx and Σwx², by group and then by feature."""
         totals = np.bincount(self.cells, weights, 2 * len(self.recorded)).reshape(2, -1)
         running = (totals * self.recorded).cumsum(axis=1)
         recorded, everyone = running[:, -1:], totals.sum(axis=1, keepdims=True)
-        sums = np.empty((3, 2, len(self.features)))
+        sums = np.empty((3, 2, len(self.curves) + len(self.shown) + len(self.cuts)))
         first = min(len(self.curves), 1)
         last = first + len(self.shown)
         sums[0], sums[0, :, first:last] = recorded, everyone
@@ -78,13 +96,11 @@ class Features:
         self._blocks = [
             _block(*pair, treated, evenly) for pair in zip(covariates, read, strict=True)
         ]
-        names, self._factors = _factors(read, treated, evenly)
-        self._pairs = np.nonzero(np.triu(names[:, None] != names))
-        products = [
-            Feature("product", (first, second), f"{first} × {second}")
-            for first, second in zip(*(names[side] for side in self._pairs), strict=True)
-        ]
-        self.features = [each for block in self._blocks for each in block.features] + products
+        owners, self._factors = _factors(read, treated, evenly)
+        self._pairs = np.nonzero(np.triu(owners[:, None] != owners))
+        products = list(zip(*(owners[side].tolist() for side in self._pairs), strict=True))
+        self.catalogue = Catalogue([block.quantiles for block in self._blocks], products)
+        self.features = self.catalogue.features(covariates)
         self.aspects = np.array([each.aspect for each in self.features])
         total, first, second = self._sums(np.ones(len(treated)))
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -138,25 +154,20 @@ class Features:
 
 
 def _block(covariate: Covariate, read: Distinct, treated: Booleans, evenly: Floats) -> _Block:
-    name, size = str(covariate.name), len(read.counts)
-    features = [Feature("mean", (name,), label) for label in row_labels(covariate)]
+    size = len(read.counts)
     shown = [(code - 1) % size for code in indicator_labels(covariate)]
     curves = [] if read.values is None else [read.standardised()]
-    cuts = np.empty(0, dtype=np.int64)
+    cuts, quantiles = np.empty(0, dtype=np.int64), []
     if read.values is not None and read.is_many_valued:
         shares = np.bincount(read.codes, evenly)[read.recorded]
         running = shares.cumsum() / shares.sum()
         # Where the top value is a point mass, the cut falls just below it.
         cuts = np.unique(np.minimum(np.searchsorted(running, _QUANTILES), len(shares) - 2))
-        features += [
-            Feature("quantile", (name,), f"{name} ≤ {cut:,.10g}")
-            for cut in _short(read.values[cuts])
-        ]
-        features.append(Feature("spread", (name,), f"the spread of {name}"))
+        quantiles = _short(read.values[cuts])
         squares = np.zeros(size)
         squares[read.recorded] = (2 * running - shares / shares.sum() - 1) ** 2
         curves.append(squares)
-    return _Block(features, read.codes + size * ~treated, read.recorded, curves, shown, cuts)
+    return _Block(read.codes + size * ~treated, read.recorded, curves, shown, cuts, quantiles)
 
 
 def _short(values: Floats) -> list[float]:
@@ -167,15 +178,16 @@ def _short(values: Floats) -> list[float]:
 def _factors(
     read: list[Distinct], treated: Booleans, evenly: Floats
 ) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
-    """Each factor's covariate, and the factors (as rows) in the treated and in the controls."""
+    """The position of each factor's covariate, and the factors (as rows) in each group."""
     found, contrast = [], np.where(treated, evenly, -evenly)
-    for each in read:
+    for owner, each in enumerate(read):
         shares, gaps = np.bincount(each.codes, evenly), np.bincount(each.codes, contrast)
-        found += [(abs(row @ gaps), each, row - row @ shares) for row in each.factors(_MOST_LEVELS)]
+        rows = each.factors(_MOST_LEVELS)
+        found += [(abs(row @ gaps), owner, row - row @ shares) for row in rows]
     strongest = np.argsort(-np.round([gap for gap, _, _ in found], 9), kind="stable")[:_MAX_FACTORS]
     kept = [found[k][1:] for k in np.sort(strongest)]
     columns = np.empty((len(kept), len(treated)), dtype=np.float32)
-    for column, (each, row) in zip(columns, kept, strict=True):
-        column[:] = each.per_unit(row)
-    names = np.array([str(each.name) for each, _ in kept], dtype=object)
-    return names, (columns.compress(treated, axis=1), columns.compress(~treated, axis=1))
+    for column, (owner, row) in zip(columns, kept, strict=True):
+        column[:] = read[owner].per_unit(row)
+    owners = np.array([owner for owner, _ in kept], dtype=np.int64)
+    return owners, (columns.compress(treated, axis=1), columns.compress(~treated, axis=1))

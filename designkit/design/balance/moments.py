@@ -56,7 +56,7 @@ def row_index(covariates: Sequence[Covariate]) -> pd.Index:
 
 def moments(covariates: Sequence[Covariate], weights: Floats | Booleans) -> Moments:
     """Weighted means, and variances that reduce to the divisor n - 1 under equal weights."""
-    rows = np.flatnonzero(weights)
+    rows = np.flatnonzero(weights != 0)
     used = weights[rows].astype(float)
     shares = used / used.sum()
     parts = []
@@ -76,9 +76,9 @@ def moments(covariates: Sequence[Covariate], weights: Floats | Booleans) -> Mome
 def share_moments(has: Booleans, weights: Floats) -> Moments:
     """As `moments` for one indicator, but without copying the weights."""
     total, squares = weights.sum(), weights @ weights
-    chosen = weights[has]
+    chosen = weights.compress(has)
     # Exactly 1 where every unit has it, so that the variance is exactly 0.
-    everyone = np.count_nonzero(chosen) == np.count_nonzero(weights)
+    everyone = np.count_nonzero(chosen != 0) == np.count_nonzero(weights != 0)
     share = 1.0 if everyone else chosen.sum() / total
     bessel = 1 / (1 - squares / total**2) if squares < total**2 else np.nan
     return Moments(np.array([share]), np.array([share * (1 - share) * bessel]))

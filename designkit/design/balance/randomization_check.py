@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from designkit.core.arrays import Floats, Integers
+from designkit.core.arrays import Booleans, Floats, Integers
+from designkit.core.compilation import compiled
 from designkit.core.errors import InputError
 from designkit.core.formatting import fixed, format_pvalue, pvalue_phrase, whole
 from designkit.core.options import check_count
@@ -163,8 +165,11 @@ class _Tests:
     def __init__(self, means: list[sparse.csr_array], shapes: list[sparse.csr_array]) -> None:
         self._blocks = means + shapes
         self._n_means = len(means)
-        self._whiteners = [_whitener(sparse.hstack(means, format="csr"))]
-        self._whiteners += [_whitener(block) for block in self._blocks]
+        together = _scatter(sparse.hstack(means, format="csr"))
+        ends = np.cumsum([0, *(block.shape[1] for block in means)])
+        each = [together[start:stop, start:stop] for start, stop in pairwise(ends)]
+        scatters = [together, *each, *map(_scatter, shapes)]
+        self._whiteners = [_whitener(scatter, means[0].shape[0]) for scatter in scatters]
         self.df = np.array([len(whitener) for whitener in self._whiteners])
 
     def statistics(self, contrasts: Floats) -> Floats:
@@ -175,10 +180,31 @@ class _Tests:
         return np.array([((whitener @ gap) ** 2).sum(axis=0) for whitener, gap in pairs])
 
 
-def _whitener(columns: sparse.csr_array) -> Floats:
-    n = columns.shape[0]
+def _scatter(columns: sparse.csr_array) -> Floats:
+    """The sums of products of the centred columns."""
     totals = np.asarray(columns.sum(axis=0)).ravel()
-    scatter = (columns.T @ columns).toarray() - np.outer(totals, totals) / n
+    lower = np.zeros((len(totals), len(totals)))
+    starts, indices = columns.indptr.astype(np.int64), columns.indices.astype(np.uint32)
+    _add_products(starts, indices, columns.data, lower)
+    products = lower + lower.T - np.diag(np.diag(lower))
+    return products - np.outer(totals, totals) / columns.shape[0]
+
+
+@compiled
+def _add_products(starts: Integers, indices: Integers, values: Floats, lower: Floats) -> None:
+    """Each pair of a row's entries, once. SciPy's product is slow where the result is dense."""
+    for row in range(len(starts) - 1):
+        columns, entries = (
+            indices[starts[row] : starts[row + 1]],
+            values[starts[row] : starts[row + 1]],
+        )
+        for first in range(len(columns)):
+            sums, entry = lower[columns[first]], entries[first]
+            for second in range(first + 1):
+                sums[columns[second]] += entry * entries[second]
+
+
+def _whitener(scatter: Floats, n: int) -> Floats:
     # Every column is an indicator or standardised, so one that varies has a scatter of 1/2 or more.
     spread = np.diag(scatter)
     scale = np.where(spread > 0.25, np.maximum(spread, 0.25) ** -0.5, 0.0)
@@ -208,7 +234,9 @@ def _mean_columns(covariate: Covariate, rows: Integers) -> sparse.csr_array:
     recorded = values[~missing]
     if len(recorded) and recorded.min() < recorded.max():
         scores[~missing] = (recorded - recorded.mean()) / recorded.std()
-    return sparse.csr_array(np.column_stack([scores, missing] if missing.any() else [scores]))
+    if missing.any():
+        return _one_in_each_row(np.where(missing, 1.0, scores), missing, 2)
+    return _one_in_each_row(scores, missing, 1)
 
 
 def _quintile_columns(values: Floats) -> sparse.csr_array:
@@ -224,8 +252,12 @@ def _quintile_columns(values: Floats) -> sparse.csr_array:
 
 def _indicator_columns(codes: Integers) -> sparse.csr_array:
     dense, levels = pd.factorize(codes)
-    entries = (np.ones(len(codes)), dense, np.arange(len(codes) + 1))
-    return sparse.csr_array(entries, shape=(len(codes), len(levels)))
+    return _one_in_each_row(np.ones(len(codes)), dense, len(levels))
+
+
+def _one_in_each_row(values: Floats, columns: Integers | Booleans, width: int) -> sparse.csr_array:
+    entries = (values, columns.astype(np.int32), np.arange(len(values) + 1, dtype=np.int32))
+    return sparse.csr_array(entries, shape=(len(values), width))
 
 
 def _require_few_columns(covariates: Sequence[Covariate], blocks: list[sparse.csr_array]) -> None:

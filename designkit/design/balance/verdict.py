@@ -12,7 +12,7 @@ from designkit.core.formatting import fixed
 from designkit.core.notes import Note
 from designkit.core.phrases import listing
 from designkit.core.results import Result
-from designkit.design.balance.features import Aspect, Features
+from designkit.design.balance.features import Aspect, Feature, Gaps
 from designkit.design.balance.moments import effective_size
 
 # The customary mark, in standard deviations, above which a difference deserves a look.
@@ -118,7 +118,8 @@ class Verdict(Result):
 
 
 def judge(
-    features: Features,
+    features: Sequence[Feature],
+    gaps: Gaps,
     weights: Floats,
     treated: Booleans,
     of_means: Floats | None = None,
@@ -128,13 +129,14 @@ def judge(
 
     The chance of a false failure is shared among so many `comparisons` of two groups.
     """
-    std_diffs, deviates = features.gaps(weights)
+    kinds = np.array([each.aspect for each in features])
+    std_diffs, deviates = map(np.copy, gaps)
     if of_means is not None:
-        std_diffs[features.aspects == "mean"] = of_means
+        std_diffs[kinds == "mean"] = of_means
     deviates *= _inflation(weights[treated], weights[~treated])
     notable, fails = np.abs(std_diffs) > NOTABLE_STD_DIFF, np.zeros(len(deviates), dtype=bool)
     for aspects, level in _LEVELS.items():
-        if (family := np.isin(features.aspects, aspects)).any():
+        if (family := np.isin(kinds, aspects)).any():
             limit = -ndtri(level / 2 / family.sum() / comparisons)
             fails |= family & notable & (np.abs(deviates) > limit)
 
@@ -143,16 +145,16 @@ def judge(
     def listed(flags: Booleans, aspects: Sequence[Aspect]) -> tuple[Imbalance, ...]:
         found = []
         for aspect in aspects:
-            rows = np.flatnonzero(flags & (features.aspects == aspect))
+            rows = np.flatnonzero(flags & (kinds == aspect))
             for row in rows[np.argsort(-np.abs(std_diffs[rows]), kind="stable")]:
-                feature = features.features[row]
+                feature = features[row]
                 if named.isdisjoint(feature.covariates):
                     named.update(feature.covariates)
                     sizes = float(std_diffs[row]), float(deviates[row])
                     found.append(Imbalance(aspect, feature.covariates, feature.label, *sizes))
         return tuple(sorted(found, key=lambda each: -abs(each.std_diff)))
 
-    largest = pd.Series(np.abs(std_diffs)).groupby(features.aspects, sort=False).max().dropna()
+    largest = pd.Series(np.abs(std_diffs)).groupby(kinds, sort=False).max().dropna()
     return Verdict(
         failures=listed(fails, ["mean", "quantile", "spread", "product"]),
         within_chance=listed(notable, ["mean"]),

@@ -130,7 +130,7 @@ def auto_match(
             rows[candidate.name] = row
 
     table, weights = rule.tabulate(rows), set_weights(best.labels, is_treated, goal)
-    verdict = judge(features, weights, is_treated)
+    verdict = judge(features.features, features.gaps(weights), weights, is_treated)
     # A score fitted to the same rows can set apart groups that overlap; a cross-fitted one cannot.
     overlap = overlap_warning(read, logits.get(BOOSTED, logits[AVERAGED]), is_treated, goal)
     cautions = [note for note in (overlap, None if verdict.passes else verdict.sentence) if note]
