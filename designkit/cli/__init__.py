@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from collections.abc import Sequence
 
@@ -12,6 +13,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with 0 if done, 2 for bad input or 3 if infeasible."""
     if arguments is None:
         _collect_garbage_rarely()
+        _let_idle_threads_sleep()
     try:
         from designkit.cli.app import build_app
         from designkit.cli.terminal import terminal_session
@@ -22,6 +24,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)
+
+
+def _let_idle_threads_sleep() -> None:
+    """Those of BLAS and OpenMP would spin while they wait, on cores that have other work."""
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 
 
 def _collect_garbage_rarely() -> None:
