@@ -51,8 +51,10 @@ def unit_keys(units: Units, strata: Strata, seed: int) -> Integers:
 
 def number_sets(count: int, rows: Integers, groups: Integers) -> Integers:
     """Label `rows` by their `groups`, numbered from 1 in order of first row; 0 for other rows."""
-    raw = np.full(count, -1, dtype=np.int64)
-    raw[rows] = groups
+    first = np.full(groups.max(initial=0) + 1, count)
+    np.minimum.at(first, groups, rows)
+    leaders, opens = first[groups], np.zeros(count, dtype=bool)
+    opens[leaders] = True
     labels = np.zeros(count, dtype=np.int64)
-    labels[raw >= 0] = pd.factorize(raw[raw >= 0])[0] + 1
+    labels[rows] = np.cumsum(opens)[leaders]
     return labels

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from designkit.core.arrays import Floats, Integers
+from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.compilation import inner
-from designkit.solvers.costs import Costs
+from designkit.solvers.costs import Costs, Rule
 from designkit.solvers.finds import Pairs
 from designkit.solvers.pricing import cheapest_pairs
 from designkit.solvers.sorting import stable_order
@@ -39,6 +39,25 @@ def count_partners(costs: Costs, most: int = 1) -> Integers:
         found = allowed_pairs(costs.take(unsettled, np.arange(n_right)), most)
         counts[unsettled] = np.bincount(found.left, minlength=len(unsettled))
     return counts
+
+
+def in_doubt(
+    rule: Rule, values: Floats, left: Booleans, right: Booleans
+) -> tuple[Booleans, Booleans]:
+    """For one two-sided caliper: the left rows that may lack a partner, and who could be one.
+
+    It takes one pass, where counting partners must sort.
+    """
+    lowest, width = values.min(), rule.high / 2
+    if rule.apart or rule.low != -rule.high or not 0 < np.ptp(values) < width * len(values):
+        return left, right
+    # Values in one cell are well within reach, and partners are under three cells apart.
+    cells = ((values - lowest) / width).astype(np.intp)
+    taken, needy = np.zeros((2, cells.max() + 1), dtype=bool)
+    taken[cells.compress(right)] = True
+    left = left & ~taken.take(cells)
+    needy[cells.compress(left)] = True
+    return left, right & (np.convolve(needy, np.ones(7))[3:-3] > 0).take(cells)
 
 
 def _count_among_neighbours(costs: Costs, most: int, counts: Integers) -> None:

@@ -36,7 +36,7 @@ class Request:
         if self.problem.strata.count > 1:
             order = order[stable_order(self.problem.strata.codes[order])]
         is_treated = self.treated[order]
-        return order[is_treated], order[~is_treated]
+        return order.compress(is_treated), order.compress(~is_treated)
 
     def rows_without(self, set_aside: Booleans | None) -> tuple[Integers, Integers]:
         treated, controls = self.rows

@@ -12,7 +12,7 @@ from designkit.design.bipartite.request import Request
 from designkit.design.bipartite.subproblems import Subproblem
 from designkit.solvers.flow.priorities import best_priorities
 from designkit.solvers.flow.problem import SHORTFALL
-from designkit.solvers.partners import count_partners
+from designkit.solvers.partners import count_partners, in_doubt
 
 # Finding the width that would work takes some twenty solves.
 _MAX_ROWS_TO_WIDEN = 20_000
@@ -23,8 +23,13 @@ def without_partners(request: Request, rows: Booleans) -> Booleans:
     codes, (treated, controls) = request.problem.strata.codes, request.stratum_sizes
     alone = rows & ((treated == 0) | (controls == 0))[codes]
     if rows.any() and request.bans:
-        for own, others in (request.rows, request.rows[::-1]):
-            own = own[rows[own]]
+        calipers = request.problem.hard_calipers
+        for group in (request.treated, ~request.treated):
+            masks = rows & group, ~group
+            if len(calipers) == len(request.bans) == len(treated) == 1:
+                ((axis, band),) = calipers.items()
+                masks = in_doubt(request.problem.costs.rules[axis], band.values, *masks)
+            own, others = map(np.flatnonzero, masks)
             alone[own] = _partners(request, own, others) == 0
     return alone
 

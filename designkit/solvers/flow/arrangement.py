@@ -7,7 +7,7 @@ import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.solvers.costs import Costs, Rule
-from designkit.solvers.flow.duplicates import collapse
+from designkit.solvers.flow.duplicates import collapse, find_kinds
 from designkit.solvers.flow.problem import Duals, FlowProblem
 from designkit.solvers.sorting import stable_order
 from designkit.solvers.tree import spatial_order
@@ -41,8 +41,11 @@ def arrange(problem: FlowProblem, *, on_line: bool = False) -> Arrangement:
 
     On the sparse route, strata become a rule. On the others each side is sorted by stratum.
     """
-    nodes, *units = collapse(problem)
-    left, right = nodes.left.strata, nodes.right.strata
+    kinds, costs = find_kinds(problem), problem.costs
+    left, right = (
+        problem.left.strata.take(kinds[0].first),
+        problem.right.strata.take(kinds[1].first),
+    )
     strata = np.concatenate([left, right])
     strata -= strata.min()
     sizes = [np.bincount(side, None, strata.max() + 1) for side in np.split(strata, [len(left)])]
@@ -53,18 +56,19 @@ def arrange(problem: FlowProblem, *, on_line: bool = False) -> Arrangement:
     elif on_line:
         route = "line"
         orders = [
-            order_along(points.coordinates[:, 0], side)
-            for points, side in ((nodes.costs.left, left), (nodes.costs.right, right))
+            order_along(points.coordinates[:, 0].take(side.first), codes)
+            for points, side, codes in zip(
+                (costs.left, costs.right), kinds, (left, right), strict=True
+            )
         ]
     else:
-        costs = nodes.costs
         if strata.any():
-            nodes = replace(nodes, costs=(costs := costs.with_rule(Rule(-0.5, 0.5), left, right)))
-        orders = [spatial_order(points, costs.rules) for points in (costs.left, costs.right)]
-    places = [np.empty_like(order) for order in orders]
-    for place, order in zip(places, orders, strict=True):
-        place[order] = np.arange(len(order))
-    return Arrangement(nodes.take(*orders), places[0][units[0]], places[1][units[1]], route)
+            costs = costs.with_rule(Rule(-0.5, 0.5), problem.left.strata, problem.right.strata)
+        distinct = costs.take(kinds[0].first, kinds[1].first)
+        orders = [spatial_order(points, costs.rules) for points in (distinct.left, distinct.right)]
+    kinds = [side.reordered(order) for side, order in zip(kinds, orders, strict=True)]
+    nodes = collapse(replace(problem, costs=costs), *kinds)
+    return Arrangement(nodes, kinds[0].of_units, kinds[1].of_units, route)
 
 
 def order_along(positions: Floats, strata: Integers) -> Integers:

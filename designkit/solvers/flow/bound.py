@@ -3,6 +3,7 @@
 import numpy as np
 
 from designkit.core.arrays import Floats
+from designkit.core.compilation import inner
 from designkit.solvers.flow.problem import SHORTFALL, Duals, FlowProblem
 
 # Duals are lowered by this share of the mean cost, and by this share of their own size. That
@@ -13,14 +14,22 @@ _SHARE_OF_DUAL = 2e-14
 
 def safely_lower(duals: Floats, mean_cost: float) -> Floats:
     """Duals a shade lower. Zero stays zero: a unit with many partners would multiply the loss."""
-    shade = _SHARE_OF_COST * mean_cost + _SHARE_OF_DUAL * np.abs(duals)
-    return np.where(np.abs(duals) <= shade, 0.0, duals - shade)
+    lowered = np.empty(len(duals))
+    _lower(np.ascontiguousarray(duals), float(mean_cost), lowered)
+    return lowered
+
+
+@inner
+def _lower(duals: Floats, mean_cost: float, lowered: Floats) -> None:
+    for node, dual in enumerate(duals):
+        shade = _SHARE_OF_COST * mean_cost + _SHARE_OF_DUAL * abs(dual)
+        lowered[node] = 0.0 if abs(dual) <= shade else dual - shade
 
 
 def dual_bound(problem: FlowProblem, duals: Duals) -> float:
     """The Lagrangian, but for its terms for underpriced pairs."""
     bound = 0.0
-    charges = [np.zeros(len(problem.left)), np.zeros(len(problem.right))]
+    charges: list[Floats | float] = [0.0, 0.0]
     for level, prices in enumerate(duals.categories):
         bound -= float(prices @ problem.targets(level))
         charges[0] += prices[problem.left.categories[:, level]]

@@ -1,41 +1,54 @@
 """Identical units as one node, and a flow between nodes as pairs of units again."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
-from designkit.core.compilation import compiled, returning_arrays
-from designkit.solvers.costs import Points
-from designkit.solvers.flow.problem import Edges, FlowProblem, Side
-from designkit.solvers.sorting import stable_order
+from designkit.core.compilation import compiled, inner, returning_arrays
+from designkit.solvers.flow.problem import Edges, FlowProblem
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
-def collapse(problem: FlowProblem) -> tuple[FlowProblem, Integers, Integers]:
-    """The problem on distinct units, in order of first appearance, and each unit's node."""
-    if problem.costs.matrix is not None:
-        return problem, np.arange(len(problem.left)), np.arange(len(problem.right))
-    left, left_nodes = _distinct(problem.costs.left, problem.left)
-    right, right_nodes = _distinct(problem.costs.right, problem.right)
-    nodes = problem.take(left, right)
-    collapsed = replace(
-        nodes,
-        left=replace(nodes.left, counts=_totals(left_nodes, problem.left)),
-        right=replace(nodes.right, counts=_totals(right_nodes, problem.right)),
+class Kinds(NamedTuple):
+    """The distinct units of one side."""
+
+    # A unit of each kind, and each unit's kind.
+    first: Integers
+    of_units: Integers
+
+    def reordered(self, order: Integers) -> "Kinds":
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
+        return Kinds(self.first.take(order), places.take(self.of_units))
+
+
+def find_kinds(problem: FlowProblem) -> list[Kinds]:
+    """Of each side, in order of first appearance."""
+    costs = problem.costs
+    if costs.matrix is not None:
+        return [Kinds(*[np.arange(len(side))] * 2) for side in (problem.left, problem.right)]
+    tables = (
+        np.hstack([points.coordinates, points.features, side.categories, side.strata[:, None]])
+        for points, side in ((costs.left, problem.left), (costs.right, problem.right))
     )
-    return collapsed, left_nodes, right_nodes
+    return [Kinds(*distinct_rows(table)) for table in tables]
 
 
-def _totals(nodes: Integers, side: Side) -> Integers:
-    return np.bincount(nodes, side.counts).astype(np.int64)
-
-
-def _distinct(points: Points, side: Side) -> tuple[Integers, Integers]:
-    """The first unit of each kind, and each unit's kind."""
-    columns = [points.coordinates, points.features, side.categories, side.strata[:, None]]
-    return distinct_rows(np.hstack(columns))
+def collapse(problem: FlowProblem, left: Kinds, right: Kinds) -> FlowProblem:
+    """The problem with a node for each kind."""
+    nodes = problem.take(left.first, right.first)
+    counts = [
+        np.bincount(kinds.of_units, side.counts).astype(np.int64)
+        for kinds, side in ((left, problem.left), (right, problem.right))
+    ]
+    return replace(
+        nodes,
+        left=replace(nodes.left, counts=counts[0]),
+        right=replace(nodes.right, counts=counts[1]),
+    )
 
 
 def distinct_rows(table: Floats) -> tuple[Integers, Integers]:
@@ -50,7 +63,7 @@ def _group_rows(rows: Integers) -> tuple[Integers, Integers]:
     bits = 1
     while 1 << bits < 2 * count:
         bits += 1
-    table = np.zeros(1 << bits, np.int64)
+    table = np.zeros(1 << bits, np.int32)
     first, kinds, found = np.empty(count, np.int64), np.empty(count, np.int64), 0
     for row in range(count):
         code = np.uint64(0)
@@ -98,18 +111,29 @@ def expand(
 
 def _deal(ends: Integers, nodes: Integers, low: int) -> Integers:
     """A unit for each end. Where a node has too few partners for all, its first units get them."""
-    counts = np.bincount(nodes)
-    if len(counts) == len(nodes):
-        unit = np.empty_like(nodes)
-        unit[nodes] = np.arange(len(nodes))
-        return unit[ends]
-    members = stable_order(nodes)
-    degrees = np.bincount(ends, minlength=len(counts))
-    turns = np.empty_like(ends)
-    turns[stable_order(ends)] = np.arange(len(ends))
-    turns -= (np.cumsum(degrees) - degrees)[ends]
-    in_use = np.minimum(counts, -(-degrees // max(low, 1)))
-    return members[(np.cumsum(counts) - counts)[ends] + turns % in_use[ends]]
+    units, scratch = np.empty(len(ends), np.int64), np.zeros((4, len(nodes) + 2), np.int32)
+    _deal_in_turn(ends.astype(np.int64, copy=False), nodes, max(low, 1), scratch, units)
+    return units
+
+
+@inner
+def _deal_in_turn(
+    ends: Integers, nodes: Integers, low: int, scratch: Integers, units: Integers
+) -> None:
+    starts, members, degrees, turns = scratch[0], scratch[1], scratch[2], scratch[3]
+    for node in nodes:
+        starts[node + 2] += 1
+    for node in range(len(nodes)):
+        starts[node + 2] += starts[node + 1]
+    for unit, node in enumerate(nodes):
+        members[starts[node + 1]] = unit
+        starts[node + 1] += 1
+    for node in ends:
+        degrees[node] += 1
+    for end, node in enumerate(ends):
+        in_use = min(starts[node + 1] - starts[node], -(-degrees[node] // low))
+        units[end] = members[starts[node] + turns[node] % in_use]
+        turns[node] += 1
 
 
 @compiled

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
+from designkit.core.compilation import inner
 from designkit.solvers.flow.arrangement import is_on_line
 from designkit.solvers.flow.bound import dual_bound, safely_lower
 from designkit.solvers.flow.line_reach import Calipers, Reach, calipers_along, span_along
@@ -21,6 +22,7 @@ from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem,
 from designkit.solvers.flow.rounds import NOISE
 from designkit.solvers.flow.surplus import without_surplus
 from designkit.solvers.sorting import stable_order
+from designkit.solvers.threads import dot
 
 _MAX_BISECTIONS = 60
 # The line is not tried if other rules charge more than this share of a sample of neighbours.
@@ -89,11 +91,12 @@ class Line:
             self.order = self.order[stable_order(strata[self.order])]
         self.positions = positions[self.order]
         self.is_left: Booleans = self.order < len(left)
+        self.signs = 2 * self.is_left.astype(np.int8) - 1
         self.counts = self.along(left.counts, right.counts)
-        self.needed = np.where(self.is_left, left.low, right.low) * self.counts
-        self.most = np.where(self.is_left, left.high, right.high) * self.counts
+        self.needed = self.by_side(left.low, right.low) * self.counts
+        self.most = self.by_side(left.high, right.high) * self.counts
         self.lengths = np.column_stack([self.needed, self.most - self.needed])
-        self.may_be_spare = np.where(self.is_left, left.spare > 0, right.spare > 0)
+        self.may_be_spare = self.by_side(left.spare > 0, right.spare > 0)
         self.spare = left.spare * left.low + right.spare * right.low
         self.strata = strata[self.order]
         joined = np.diff(self.strata) == 0
@@ -126,14 +129,20 @@ class Line:
         )
         return line
 
+    def by_side(self, left: int, right: int) -> np.ndarray:
+        return np.array([right, left]).take(self.is_left.view(np.int8))
+
     def along(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """Values for the nodes of each side, in the order of the line."""
         return np.concatenate([left, right, np.zeros(self.n_knots, left.dtype)])[self.order]
 
     def slopes(self, price: float) -> Floats:
         """Each node's cost of one more partner: while it lacks some, and after that."""
-        lacking = np.where(self.may_be_spare, price, self.weight)
-        return np.column_stack([self.noise - lacking, self.noise])
+        slopes = self.noise.repeat(2).reshape(-1, 2)
+        slopes[:, 0] -= (
+            np.where(self.may_be_spare, price, self.weight) if self.spare else self.weight
+        )
+        return slopes
 
     def degrees_at(self, slopes: Floats) -> Integers:
         """Each node's number of partners in a cheapest flow."""
@@ -153,17 +162,19 @@ class Line:
         """All but the price of the spare units."""
         lacking = np.maximum(self.needed - degrees, 0)[~self.may_be_spare].sum()
         return float(
-            self.cost_of(self.flows(degrees)) + self.noise @ degrees + self.weight * lacking
+            self.cost_of(self.flows(degrees)) + dot(self.noise, degrees) + self.weight * lacking
         )
 
     def cost_of(self, flows: Integers) -> float:
-        cost, soft = np.abs(flows) @ self.gaps, self.reach.limits.soft[:-1]
+        cost, soft = dot(np.abs(flows), self.gaps), self.reach.limits.soft[:-1]
         if len(soft):
-            cost += np.maximum(flows - soft[:, 1], -flows - soft[:, 0]).clip(0) @ self.surcharges
-        return float(cost)
+            cost += dot(
+                np.maximum(flows - soft[:, 1], -flows - soft[:, 0]).clip(0), self.surcharges
+            )
+        return cost
 
     def flows(self, degrees: Integers) -> Integers:
-        return np.cumsum(np.where(self.is_left, degrees, -degrees))[:-1]
+        return np.cumsum(self.signs * degrees)[:-1]
 
     def cheapest_degrees(self) -> tuple[float, Integers]:
         """The price of a spare unit, and each node's number of partners."""
@@ -186,14 +197,14 @@ class Line:
 
     def _between(self, few: Integers, many: Integers) -> Integers:
         """Two optima at one price differ by paths; follow them until the count is met."""
-        change = np.where(self.is_left, many - few, few - many)
+        change = self.signs * (many - few)
         starts = np.repeat(np.arange(len(change)), np.maximum(change, 0))
         ends = np.repeat(np.arange(len(change)), np.maximum(-change, 0))
 
         def after(paths: int) -> Integers:
             size = len(change)
             moved = np.bincount(starts[:paths], None, size) - np.bincount(ends[:paths], None, size)
-            return few + np.where(self.is_left, moved, -moved)
+            return few + self.signs * moved
 
         low, high = 0, len(starts)
         while high - low > 1:
@@ -205,15 +216,10 @@ class Line:
 
     def edges(self, degrees: Integers) -> Edges:
         """Pair the two sides off in order, which of all pairings has the shortest longest pair."""
-        points = [np.flatnonzero(side & (degrees > 0)) for side in (self.is_left, ~self.is_left)]
-        totals = [np.cumsum(degrees[side]) for side in points]
-        cuts = np.sort(np.concatenate(totals))
-        cuts = cuts[np.diff(cuts, prepend=0) > 0]
-        left, right = (
-            self.order[side[np.searchsorted(total, cuts)]]
-            for side, total in zip(points, totals, strict=True)
-        )
-        return Edges(left, right - len(self.problem.left), np.diff(cuts, prepend=0))
+        ends, flow = np.empty((2, len(degrees)), np.int64), np.empty(len(degrees), np.int64)
+        count = _pair_off(self.is_left, degrees, ends, flow)
+        left, right = self.order[ends[:, :count]]
+        return Edges(left, right - len(self.problem.left), flow[:count])
 
     def allowed_edges(self, degrees: Integers) -> Edges:
         """`edges`, unless they break a rule."""
@@ -236,7 +242,24 @@ class Line:
         mean_cost = self.cost_of(flows) / self.counts.sum()
         duals = np.empty(len(prices))
         tolls = self.reach.tolls(prices, flows, self.gaps, self.surcharges)
-        duals[self.order] = np.where(self.is_left, prices, -prices) - tolls
+        duals[self.order] = self.signs * prices - tolls
         ends = np.cumsum([len(self.problem.left), len(self.problem.right)])
         left, right, _ = np.split(safely_lower(duals, mean_cost), ends)
         return left, right
+
+
+@inner
+def _pair_off(is_left: Booleans, degrees: Integers, ends: Integers, flow: Integers) -> int:
+    """Returns the number of edges."""
+    count, right, wanted = 0, -1, 0
+    for left in range(len(degrees)):
+        offered = degrees[left] * is_left[left]
+        while offered:
+            while not wanted:
+                right += 1
+                if right == len(degrees):
+                    raise AssertionError("both sides have as many partners")
+                wanted = degrees[right] * (not is_left[right])
+            ends[0, count], ends[1, count], flow[count] = left, right, min(offered, wanted)
+            offered, wanted, count = offered - flow[count], wanted - flow[count], count + 1
+    return count

@@ -135,7 +135,7 @@ class Reach:
         total: Floats | float = 0.0
         for windows, is_soft in self._windows:
             limits = self.limits.soft if is_soft else self.limits.hard
-            full = np.flatnonzero(np.maximum(flows - limits[:-1, 1], -flows - limits[:-1, 0]) >= 0)
+            full = np.flatnonzero((flows >= limits[:-1, 1]) | (-flows >= limits[:-1, 0]))
             signs = np.sign(flows[full])
             tolls = signs * (prices[full] - prices[full + 1]) - gaps[full]
             if len(self.limits.soft):

@@ -1,11 +1,11 @@
 """Minimum-cost flow along a line, in one sweep.
 
 The least cost of the points so far is a convex, piecewise linear function of the flow that passes
-on to the right. It is kept as its segments, sorted by slope: those at negative flow in one heap
+on to the right. It is kept as its segments, sorted by slope: those at negative flow in one queue
 and those at positive flow in the other. A point adds its own segments, and a gap tilts the two
-heaps apart. At the end the flow is zero, and the segments in the first heap are the ones in use.
+queues apart. At the end the flow is zero, and the segments in the first queue are the ones in use.
 
-Segments beyond a soft limit tilt faster, so each side keeps those in an outer heap.
+Segments beyond a soft limit tilt faster, so each side keeps those in an outer queue.
 """
 
 from typing import NamedTuple
@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
-from designkit.core.compilation import compiled, helper, inlined, inner
-from designkit.solvers.flow.double_heap import extreme, push, remove
+from designkit.core.compilation import helper, inlined, inner
+from designkit.solvers.flow.double_queue import ITEMS, empty_queues, extreme, push, take
 
 
 class Limits(NamedTuple):
@@ -33,11 +33,13 @@ def sweep(
 
     A point takes partners in segments, at `slopes` for `lengths`. Left points supply the flow.
     """
-    # Each segment is split at most once for each heap, and each soft limit splits one more.
-    shape = (4, 4 * slopes.size + 1, 3) if len(limits.soft) else (2, 2 * slopes.size + 1, 3)
-    heaps, supplies = np.empty(shape), np.empty(len(slopes), np.int64)
-    sizes, totals = np.zeros((2, 4), np.int64)
-    _sweep(positions, is_left, slopes, lengths, limits, heaps, sizes, totals, supplies)
+    # Each segment is split at most once for each queue, and each soft limit splits one more.
+    queues = 4 if len(limits.soft) else 2
+    # An item is at least 1 long, and small rings stay in the cache.
+    longest = int(limits.hard[:-1].max(initial=0) + 2 * lengths.max()) * 2
+    rows, counts = empty_queues(4, min(queues * slopes.size, longest))
+    supplies, totals = np.empty(len(slopes), np.int64), np.zeros(4, np.int64)
+    _sweep(positions, is_left, slopes, lengths, limits, rows, counts, totals, supplies)
     return np.abs(supplies, out=supplies)
 
 
@@ -48,95 +50,89 @@ def _sweep(
     slopes: Floats,
     lengths: Integers,
     limits: Limits,
-    heaps: Floats,
-    sizes: Integers,
+    rows: Floats,
+    counts: Integers,
     totals: Integers,
     supplies: Integers,
 ) -> None:
-    """`totals` holds the length of each side's segments, and then of those in its outer heap."""
+    """`totals` holds the length of each side's segments, and then of those in its outer queue."""
     (count, segments), (hard, soft, penalty) = slopes.shape, limits
     for point in range(count):
         # A right point starts with all its partners, and its segments give them up.
         side = 0 if is_left[point] else 1
         supplies[point] = -side * (lengths[point, 0] + lengths[point, 1])
-        # A key is the slope with the tilt so far taken off; heap 0 tilts down and heap 1 up.
-        tilt = positions[point] - positions[count // 2]
+        # A key is the slope with the tilt so far taken off; side 0 tilts down and side 1 up.
+        tilt, owner = positions[point] - positions[count // 2], float(point)
         sign, other, outer = 2 * side - 1, 1 - side, 2 + side
-        source, target = heaps[side], heaps[other]
+        across, steeper = 2 * sign * tilt, sign * penalty * tilt
         for segment in range(segments):
-            # So much passes to the other heap: this segment, or any that lie nearer zero flow.
+            # So much passes to the other side: this segment, or any that lie nearer zero flow.
             moving = length = lengths[point, segment]
+            if length == 0:
+                continue
             key = -sign * (slopes[point, segment] + tilt)
             totals[other] += length
-            if length and sizes[outer]:
-                steeper = sign * penalty * tilt
-                push(heaps[outer], sizes[outer], key - steeper, float(length), float(point))
-                sizes[outer] += 1
-                _move(heaps, sizes, outer, side, sign, length, steeper)
-                _move(heaps, sizes, side, other, sign, length, 2 * sign * tilt)
-                moving = length = 0
-            while moving and sizes[side]:
-                place = extreme(source, sizes[side], sign)
-                if sign * (source[place, 0] - key) >= 0:
-                    break
-                amount = min(moving, int(source[place, 1]))
-                _move(heaps, sizes, side, other, sign, amount, 2 * sign * tilt)
-                moving -= amount
-            if moving:
-                push(target, sizes[other], key + 2 * sign * tilt, float(moving), float(point))
-                sizes[other] += 1
-            if moving < length:
-                push(source, sizes[side], key, float(length - moving), float(point))
-                sizes[side] += 1
-            if sizes[2 + other]:
+            if counts[outer, ITEMS]:
+                push(rows, counts, outer, key - steeper, length, owner)
+                _move(rows, counts, outer, side, sign, length, steeper)
+                _move(rows, counts, side, other, sign, length, across)
+            else:
+                while moving and counts[side, ITEMS]:
+                    place = extreme(rows, counts, side, sign)
+                    if sign * (rows[side, place, 0] - key) >= 0:
+                        break
+                    moving -= _pass_on(rows, counts, side, other, place, moving, across)
+                if moving:
+                    push(rows, counts, other, key + across, moving, owner)
+                if moving < length:
+                    push(rows, counts, side, key, length - moving, owner)
+            if counts[2 + other, ITEMS]:
                 # The segment may belong beyond the other side's soft limit.
-                length = lengths[point, segment]
-                _move(heaps, sizes, other, 2 + other, sign, length, sign * penalty * tilt)
+                _move(rows, counts, other, 2 + other, sign, length, steeper)
                 totals[2 + other] += length
 
         for side in range(2):
             sign, outer = 2 * side - 1, 2 + side
             # Segments beyond a hard limit are settled for good: in use on the left, else idle.
             while totals[side] > hard[point, side]:
-                last = outer if sizes[outer] else side
-                heap = heaps[last]
-                place = extreme(heap, sizes[last], -sign)
-                amount = min(totals[side] - hard[point, side], int(heap[place, 1]))
-                supplies[int(heap[place, 2])] += amount * (1 - side)
+                last = outer if counts[outer, ITEMS] else side
+                place = extreme(rows, counts, last, -sign)
+                amount = min(totals[side] - hard[point, side], int(rows[last, place, 1]))
+                supplies[int(rows[last, place, 2])] += amount * (1 - side)
                 totals[side] -= amount
                 totals[outer] -= amount * (last == outer)
-                heap[place, 1] -= amount
-                if heap[place, 1] == 0:
-                    remove(heap, sizes[last], place)
-                    sizes[last] -= 1
+                take(rows, counts, last, place, amount)
             if len(soft):
                 change = max(totals[side] - soft[point, side], 0) - totals[outer]
                 totals[outer] += change
-                _move(heaps, sizes, side, outer, -sign, change, -sign * penalty * tilt)
-                _move(heaps, sizes, outer, side, sign, -change, sign * penalty * tilt)
-    for place in range(sizes[0]):
-        supplies[int(heaps[0, place, 2])] += int(heaps[0, place, 1])
+                _move(rows, counts, side, outer, -sign, change, -sign * penalty * tilt)
+                _move(rows, counts, outer, side, sign, -change, sign * penalty * tilt)
+    while counts[0, ITEMS]:
+        place = extreme(rows, counts, 0, 1)
+        supplies[int(rows[0, place, 2])] += int(rows[0, place, 1])
+        take(rows, counts, 0, place, int(rows[0, place, 1]))
 
 
 @helper
 def _move(
-    heaps: Floats, sizes: Integers, source: int, target: int, sign: int, length: int, shift: float
+    rows: Floats, counts: Integers, source: int, target: int, sign: int, length: int, shift: float
 ) -> None:
-    """Move so much from one end of a heap to another heap, adding `shift` to the keys."""
+    """Move so much from one end of a queue to another queue, adding `shift` to the keys."""
     while length > 0:
-        heap = heaps[source]
-        place = extreme(heap, sizes[source], sign)
-        amount = min(length, int(heap[place, 1]))
-        push(heaps[target], sizes[target], heap[place, 0] + shift, float(amount), heap[place, 2])
-        sizes[target] += 1
-        length -= amount
-        heap[place, 1] -= amount
-        if heap[place, 1] == 0:
-            remove(heap, sizes[source], place)
-            sizes[source] -= 1
+        place = extreme(rows, counts, source, sign)
+        length -= _pass_on(rows, counts, source, target, place, length, shift)
 
 
-@compiled
+@helper
+def _pass_on(
+    rows: Floats, counts: Integers, source: int, target: int, place: int, most: int, shift: float
+) -> int:
+    amount = min(most, int(rows[source, place, 1]))
+    push(rows, counts, target, rows[source, place, 0] + shift, amount, rows[source, place, 2])
+    take(rows, counts, source, place, amount)
+    return amount
+
+
 def chain_prices(
     is_left: Booleans,
     degrees: Integers,
@@ -150,9 +146,24 @@ def chain_prices(
 
     A point has lengths[point, 0] partners at slopes[point, 0] each, then lengths[point, 1] more.
     """
-    count = len(degrees)
-    prices, highest = np.empty(count), np.empty(count)
-    low, high, flow = -np.inf, np.inf, 0
+    prices, highest = np.empty(len(degrees)), np.empty(len(degrees))
+    _chain(is_left, degrees, lengths, slopes, gaps, limits, aim, prices, highest)
+    return prices
+
+
+@inner
+def _chain(
+    is_left: Booleans,
+    degrees: Integers,
+    lengths: Integers,
+    slopes: Floats,
+    gaps: Floats,
+    limits: Limits,
+    aim: float,
+    prices: Floats,
+    highest: Floats,
+) -> None:
+    count, low, high, flow = len(degrees), -np.inf, np.inf, 0
     for point in range(count):
         degree, needed = degrees[point], lengths[point, 0]
         # A dual is at least the saving from one more partner, and at most the cost of one fewer.
@@ -177,7 +188,6 @@ def chain_prices(
             price = min(max(price, prices[point + 1] + least), prices[point + 1] + most)
         prices[point] = price
         flow -= degrees[point] if is_left[point] else -degrees[point]
-    return prices
 
 
 @inlined

@@ -17,6 +17,7 @@ from designkit.solvers.flow.arrangement import arrange
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Solution
 from designkit.solvers.flow.regions import Regions
 from designkit.solvers.flow.rounds import Report, solve_weighted
+from designkit.solvers.threads import dot
 
 _FIRST_RATIO = 4.0
 # One more partner can take a long chain of exchanges, and a weight too low costs a whole solve.
@@ -60,7 +61,7 @@ def priority_values(problem: FlowProblem, edges: Edges) -> dict[str, int]:
     for name in problem.priorities:
         if name not in values:
             counting = problem.costs.weighted({name: 1.0}, with_distance=False)
-            values[name] = counting.of_pairs(edges.left, edges.right) @ edges.flow
+            values[name] = dot(counting.of_pairs(edges.left, edges.right), edges.flow)
     return {name: round(values[name]) for name in problem.priorities}
 
 

@@ -13,6 +13,7 @@ from designkit.solvers.flow.network import Network
 from designkit.solvers.flow.problem import Edges, FlowProblem, Solution
 from designkit.solvers.flow.residual import Residual, build_residual
 from designkit.solvers.flow.shortest_paths import settle_exactly
+from designkit.solvers.threads import dot
 
 Report = Callable[[str], None]
 
@@ -159,7 +160,7 @@ class _Search:
     def _read_out(self) -> None:
         """The matched pairs and the units' duals, as the latest round left them."""
         edges = self._edges = self._network.edges()
-        total = self._distances.of_pairs(edges.left, edges.right) @ edges.flow
+        total = dot(self._distances.of_pairs(edges.left, edges.right), edges.flow)
         mean_cost = total / self._network.counts.sum()
         # Rounded, so that duals which have not moved do not seem to have.
         self._duals: Floats = safely_lower(

@@ -13,6 +13,7 @@ from designkit.core.compilation import inner
 from designkit.solvers.flow.line import Line
 from designkit.solvers.flow.problem import Edges, FlowProblem
 from designkit.solvers.flow.rounds import Report
+from designkit.solvers.threads import dot
 
 # A unit of flow beyond a limit outweighs any number of sets.
 _OVERFLOW = 2**31
@@ -43,9 +44,9 @@ def best_on_line(problem: FlowProblem, report: Report) -> tuple[Booleans, Boolea
                 steps, flows, degrees, gaps, noise, limits, taken, *scratch, used
             )
             found = np.where(used, np.abs(steps), 0)
-            cost = np.abs(line.flows(found)) @ line.gaps + noise @ found
+            cost = line.cost_of(line.flows(found)) + dot(noise, found)
             if best[0] < np.inf:
-                best = (best[0], np.abs(flows) @ gaps + noise @ degrees)
+                best = (best[0], line.cost_of(flows[:-1]) + dot(noise, degrees))
             if (penalty, cost * (1 + _ROUNDING)) >= best:
                 break
             degrees, best = found, (penalty, cost)

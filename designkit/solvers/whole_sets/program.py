@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.solvers.costs import Rule
 from designkit.solvers.finds import Pairs
-from designkit.solvers.flow.duplicates import collapse
+from designkit.solvers.flow.duplicates import collapse, find_kinds
 from designkit.solvers.flow.problem import SHORTFALL, FlowProblem
 from designkit.solvers.partners import allowed_pairs, count_partners
 from designkit.solvers.whole_sets.highs import Highs
@@ -31,7 +31,8 @@ class Program(NamedTuple):
 
 def as_program(problem: FlowProblem) -> Program | None:
     """None if there are more than MAX_PAIRS distinct pairs."""
-    nodes, left, _ = collapse(problem)
+    kinds = find_kinds(problem)
+    nodes, left = collapse(problem, *kinds), kinds[0].of_units
     costs = nodes.costs.with_rule(Rule(-0.5, 0.5), nodes.left.strata, nodes.right.strata)
     most = 2 * MAX_PAIRS // len(nodes.left) + 1
     while (counts := count_partners(costs, most)).sum() <= MAX_PAIRS:
