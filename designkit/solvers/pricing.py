@@ -26,7 +26,8 @@ from designkit.solvers.tree import Tree, slot_prices
 
 # Room for every child of every level above 2^32 units.
 _STACK = 8 * WIDTH
-_QUERIES_PER_TASK = 384
+# A task has so many queries, or more if there are few units to search.
+_QUERIES_PER_TASK, _PAIRS_PER_TASK = 384, 600_000
 # A tree always pays in so few dimensions. In more, it pays while it visits fewer leaves than a
 # fixed number plus a share of those that would be screened.
 _ALWAYS_PRUNES = 6
@@ -56,7 +57,8 @@ def cheapest_pairs(
     searching = np.flatnonzero(counts)
     if not len(searching):
         return Pairs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
-    firsts = searching[_QUERIES_PER_TASK::_QUERIES_PER_TASK].tolist()
+    share = max(_QUERIES_PER_TASK, _PAIRS_PER_TASK // len(prices))
+    firsts = searching[share::share].tolist()
     if len(searching) > _PROBES and not prunes_well(costs, tree):
         screen = Screen(costs, tree, prices)
         tasks = np.split(searching, np.searchsorted(searching, firsts))
@@ -73,7 +75,7 @@ def cheapest_pairs(
 def prunes_well(costs: Costs, tree: Tree) -> bool:
     """Whether the tree beats screening every pair, judged on a few searches for neighbours."""
     dimensions = costs.left.coordinates.shape[1]
-    if not costs.with_distance or dimensions <= _ALWAYS_PRUNES:
+    if not costs.with_distance or dimensions <= _ALWAYS_PRUNES or len(tree.points) < _SCREEN_OVERHEAD:
         return True
     count = len(costs.left.offsets)
     sample = costs.left.take(np.linspace(0, count - 1, min(count, _PROBES)).astype(np.int64))

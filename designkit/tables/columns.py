@@ -77,6 +77,11 @@ def _refuse_added_column(frame: pd.DataFrame, name: str, role: str) -> None:
 
 def column_name(frame: pd.DataFrame, name: str, role: str = "column") -> str:
     """The frame's own spelling of a column's name."""
+    labels = frame.columns
+    # Taking a column costs far more than this look.
+    is_plain = type(name) is str and name not in _ADDED_BY_MATCHING and labels.nlevels == 1
+    if is_plain and labels.is_unique and labels.inferred_type == "string" and name in labels:
+        return name
     return cast(str, column(frame, name, role).name)
 
 

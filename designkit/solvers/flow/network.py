@@ -182,7 +182,7 @@ class Network:
 
     def edges(self) -> Edges:
         pairs = self.pairs
-        used = np.flatnonzero(pairs.flow)
+        used = np.flatnonzero(pairs.flow > 0)
         columns = (pairs.tail[used], pairs.head[used] - self.n_left, pairs.flow[used])
         return without_surplus(
             self.problem, Edges(*(column.astype(np.int64) for column in columns))
