@@ -75,7 +75,11 @@ def cheapest_pairs(
 def prunes_well(costs: Costs, tree: Tree) -> bool:
     """Whether the tree beats screening every pair, judged on a few searches for neighbours."""
     dimensions = costs.left.coordinates.shape[1]
-    if not costs.with_distance or dimensions <= _ALWAYS_PRUNES or len(tree.points) < _SCREEN_OVERHEAD:
+    if (
+        not costs.with_distance
+        or dimensions <= _ALWAYS_PRUNES
+        or len(tree.points) < _SCREEN_OVERHEAD
+    ):
         return True
     count = len(costs.left.offsets)
     sample = costs.left.take(np.linspace(0, count - 1, min(count, _PROBES)).astype(np.int64))

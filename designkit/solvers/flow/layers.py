@@ -142,7 +142,9 @@ class LayeredSolver:
             arcs = arcs._replace(flow=self._flow)
         prices = np.zeros(len(network.prices), np.int64)
         graph, entries, excess = build_residual(arcs, network.supply, prices, 0.0)
-        settle_pooled(graph, prices, excess, self._sources(excess), lambda: self._report("layers"))
+        settle_pooled(
+            graph, prices, excess, self._sources(excess), np.inf, lambda: self._report("layers")
+        )
 
         self._flow = graph.inward[entries]
         degrees = degrees_from(line, self._flow[network.n_fixed + len(owners) :])

@@ -43,6 +43,7 @@ class Network:
         self._hub = self.n_units + waypoints
         self._category_start = self._hub + 1 + np.cumsum([0, *map(len, targets)])
         self._ground = int(self._category_start[-1])
+        self.n_hubs = self._ground - self._hub
         self.prices = np.zeros(self._ground + 1)
         self.supply = np.zeros(self._ground + 1, np.int64)
         self.supply[: self.n_units] = np.r_[left.low * left.counts, -right.low * right.counts]

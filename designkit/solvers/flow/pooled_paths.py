@@ -1,11 +1,10 @@
-"""Shortest paths that serve many sources in one search, for networks full of ties.
+"""Shortest paths that serve many units in one search, where each would cover the same ground.
 
-Where a crowd must move along a line, a search from any one of them reaches all the others at no
-cost. So the search is kept open: the nodes reached rise in price together, their excess is pooled,
-and each sink met is served from whichever of them can reach it. Nodes that no excess can reach any
-more drop out again.
+That happens when a crowd must move along a line, or through a hub. So the search is kept open: the
+nodes reached rise in price together, their excess is pooled, and each sink met is served from
+whichever of them can reach it. Nodes that no excess can reach any more drop out again.
 
-Costs and prices are whole numbers, so that a tie is exactly a tie.
+Costs and prices may be whole numbers, and then a tie is exactly a tie.
 """
 
 from collections.abc import Callable
@@ -15,22 +14,24 @@ import numpy as np
 
 from designkit.core.arrays import Integers
 from designkit.core.compilation import helper, inner
-from designkit.solvers.flow.residual import Residual, send
+from designkit.solvers.flow.residual import ROUNDING, Residual, send
 from designkit.solvers.flow.shortest_paths import sift_down, sift_up
 
 # Steps between returns to Python, which is where Ctrl-C is heard.
 _WORK_PER_CALL = 20_000_000
-_NEVER = 2**62
+_HUB = 64
+_LATEST = 2**62
 _UNMET, _MET = 0, -1
 
 
 class _Search(NamedTuple):
     """What a search knows of each node, and its lists."""
 
+    rounding: float
+    # The rise at which a node outside the pool will join it. The ground never does.
+    due: np.ndarray
     # From 1, in order of joining the pool; else _UNMET, or _MET if it is in `met`.
     rank: Integers
-    # The rise at which a node outside the pool will join it.
-    due: Integers
     # The entry by which a node in the pool was last supplied.
     parent: Integers
     # The latest walk that passed the node.
@@ -38,48 +39,59 @@ class _Search(NamedTuple):
     met: Integers
     joined: Integers
     path: Integers
+    # For each node of the path, the first entry that the walk has yet to rule out.
+    cursor: Integers
     walked: Integers
     # A heap of the entries that lead out of the pool, by the rise at which they cost nothing.
-    rises: Integers
+    rises: np.ndarray
     entries: Integers
 
 
 def settle_pooled(
-    graph: Residual, prices: Integers, excess: Integers, order: Integers, tick: Callable[[], None]
-) -> None:
-    """Route every excess in `order`, and then every deficit in the reverse order.
+    graph: Residual,
+    prices: np.ndarray,
+    excess: Integers,
+    order: Integers,
+    budget: float,
+    tick: Callable[[], None],
+) -> bool:
+    """Route every excess in `order`, then every deficit in reverse. False if over `budget`.
 
     It is quickest if the nodes whose prices will end highest come first.
     """
     nodes, room = len(prices), 2 * len(graph.cost) + len(prices)
+    never, rounding = (np.inf, ROUNDING) if prices.dtype == float else (_LATEST, 0.0)
     for sign, view in graph.both_ways():
-        sources, position = order[::sign][sign * excess[order[::sign]] > 0], 0
-        while position < len(sources):
+        while len(sources := order[::sign][sign * excess[order[::sign]] > 0]):
+            if budget <= 0:
+                return False
             # Untouched pages cost nothing.
-            lists = [np.zeros(2 * nodes, np.int32) for _ in range(6)]
-            heap = [np.empty(room, np.int64), np.empty(room, np.int32)]
-            search = _Search._make(
-                [np.zeros(nodes, np.int32), np.full(nodes, _NEVER), *lists, *heap]
-            )
-            position = _serve(view, prices, excess, sign, sources, position, _WORK_PER_CALL, search)
+            lists = [np.zeros(2 * nodes, np.int32) for _ in range(8)]
+            heap = [np.empty(room, prices.dtype), np.empty(room, np.int32)]
+            search = _Search._make([rounding, np.full(nodes, never), *lists, *heap])
+            allowance = int(min(budget, _WORK_PER_CALL)) + 1
+            budget -= _serve(view, prices, excess, sign, sources, allowance, search)
             tick()
+    return True
 
 
 @inner
 def _serve(
     graph: Residual,
-    prices: Integers,
+    prices: np.ndarray,
     excess: Integers,
     sign: int,
     sources: Integers,
-    position: int,
     allowance: int,
     search: _Search,
 ) -> int:
-    """While a node is in the pool, `prices` holds its price less the pool's rise."""
+    """While a node is in the pool, `prices` holds its price less the pool's rise.
+
+    Returns the work done.
+    """
     start, neighbour, cost, ahead, _, twin = graph
-    rank, due, parent, _, met, joined, _, walked, rises, entries = search
-    ground, work, walks = len(prices) - 1, 0, 0
+    _, due, rank, parent, _, met, joined, _, _, walked, rises, entries = search
+    ground, position, work, walks = len(prices) - 1, 0, 0, 0
     while position < len(sources) and work < allowance:
         source = sources[position]
         pool = sign * excess[source]
@@ -87,18 +99,18 @@ def _serve(
             position += 1
             continue
         rank[source], parent[source], met[0], joined[0] = 1, start[source], source, source
-        rise = size = scanned = dropped = 0
-        n_met = n_joined = 1
+        rise, size, scanned, dropped = prices[-1], 0, 0, 0
+        n_met, n_joined, walks_before = 1, 1, walks
         while pool:
             if scanned < n_joined:
                 node = joined[scanned]
-                scanned += 1
+                scanned, work = scanned + 1, work + start[node + 1] - start[node]
                 for index in range(np.uint64(start[node]), np.uint64(start[node + 1])):
                     # Unsigned indices spare Numba its checks for negative ones.
                     other: Any = np.uint32(neighbour[index])
                     if ahead[index] == 0 or rank[other] > 0:
                         continue
-                    when = sign * (cost[index] - prices[node] + prices[other])
+                    when = max(sign * (cost[index] - prices[node] + prices[other]), rise)
                     if other != ground:
                         if when >= due[other]:
                             continue
@@ -123,9 +135,9 @@ def _serve(
                 continue
             # The entry is out of date if its node has dropped out since.
             is_open = (
-                rank[node] > 0 and sign * (cost[entry] - prices[node] + prices[target]) == when
+                rank[node] > 0 and sign * (cost[entry] - prices[node] + prices[target]) <= when
             )
-            rise = when if is_open else rise
+            rise = max(when, rise) if is_open else rise
             while (
                 is_open
                 and pool > 0
@@ -133,7 +145,9 @@ def _serve(
                 and (target == ground or sign * excess[target] < 0)
             ):
                 walks += 1
-                length, n_walked = _walk_back(graph, prices, excess, sign, search, node, walks)
+                length, n_walked = _walk_back(
+                    graph, prices, excess, sign, search, node, walks, rise
+                )
                 work += n_walked
                 if length >= 0:
                     wanted = pool if target == ground else -sign * excess[target]
@@ -149,7 +163,7 @@ def _serve(
                     prices[lost] += sign * rise
                 for lost in walked[:n_walked]:
                     size = _await(graph, prices, sign, search, size, lost)
-            if work > 2 * allowance or size > len(cost):
+            if (walks > walks_before and work > 2 * allowance) or size > len(cost):
                 break
             if pool and target != ground:
                 if is_open and ahead[entry]:
@@ -160,9 +174,8 @@ def _serve(
                     size = _await(graph, prices, sign, search, size, target)
         for node in met[:n_met]:
             prices[node] += sign * rise * (rank[node] > 0)
-            rank[node], due[node] = _UNMET, _NEVER
-        work += n_joined
-    return position
+            rank[node], due[node] = _UNMET, due[-1]
+    return work
 
 
 @helper
@@ -173,14 +186,14 @@ def _join(search: _Search, count: int, node: int, parent: int) -> int:
 
 @helper
 def _await(
-    graph: Residual, prices: Integers, sign: int, search: _Search, size: int, node: int
+    graph: Residual, prices: np.ndarray, sign: int, search: _Search, size: int, node: int
 ) -> int:
     """Find when a node outside the pool is due to join it. Returns the size of the heap."""
     start, neighbour, cost, _, behind, twin = graph
-    soonest, chosen = _NEVER, -1
+    soonest, chosen = search.due[-1], -1
     for entry in range(start[node], start[node + 1]):
         if behind[entry] and search.rank[neighbour[entry]] > 0:
-            when = sign * (prices[node] - prices[neighbour[entry]] - cost[entry])
+            when = sign * (-cost[entry] - prices[neighbour[entry]] + prices[node])
             if when < soonest:
                 soonest, chosen = when, twin[entry]
     search.due[node] = soonest
@@ -192,42 +205,56 @@ def _await(
 @helper
 def _walk_back(
     graph: Residual,
-    prices: Integers,
+    prices: np.ndarray,
     excess: Integers,
     sign: int,
     search: _Search,
     node: int,
     number: int,
+    rise: float,
 ) -> tuple[int, int]:
     """Seek an excess in the pool, depth first, along arcs that cost nothing.
 
     Returns the length of the path, or -1 if there is none, and the number of nodes walked.
     """
     start, neighbour, cost, _, behind, _ = graph
-    rank, _, parent, walk, _, _, path, walked, _, _ = search
+    rounding, _, rank, parent, walk, _, _, path, cursor, walked, _, _ = search
     length, count, path[0], walked[0], walk[node] = 0, 1, node, node, number
+    cursor[0] = 0
     while length >= 0 and sign * excess[path[length]] <= 0:
         here: Any = np.uint32(path[length])
         entry: Any = np.uint32(parent[here])
         other: Any = np.uint32(neighbour[entry])
-        is_free = cost[entry] == prices[here] - prices[other]
+        is_free = _is_free(cost[entry], prices[here], prices[other], sign, rise, rounding)
         if not (behind[entry] > 0 and is_free and rank[other] > 0 and walk[other] != number):
             # Of the other ways back, the node that joined first is likeliest to be near an excess.
-            earliest = _NEVER
-            for index in range(np.uint64(start[here]), np.uint64(start[here + 1])):
+            earliest, stop = _LATEST, start[here + 1]
+            # At a hub any way will do, or the walk would scan it anew each time that it came back.
+            is_hub = stop - start[here] > _HUB
+            for index in range(np.uint64(max(start[here], cursor[length])), np.uint64(stop)):
                 other = np.uint32(neighbour[index])
-                is_better = (
-                    behind[index] > 0 and 0 < rank[other] < earliest and walk[other] != number
-                )
-                if is_better and cost[index] == prices[here] - prices[other]:
+                if behind[index] == 0 or not 0 < rank[other] < earliest or walk[other] == number:
+                    continue
+                if _is_free(cost[index], prices[here], prices[other], sign, rise, rounding):
                     earliest, parent[here] = rank[other], index
-            if earliest == _NEVER:
+                    if is_hub:
+                        cursor[length] = index
+                        break
+            if earliest == _LATEST:
                 length -= 1
                 continue
             other = np.uint32(neighbour[parent[here]])
         length, walk[other], walked[count] = length + 1, number, other
-        path[length], count = other, count + 1
+        path[length], cursor[length], count = other, 0, count + 1
     return length, count
+
+
+@helper
+def _is_free(
+    cost: float, here: float, other: float, sign: int, rise: float, rounding: float
+) -> bool:
+    reduced = sign * (here - other - cost)
+    return reduced <= 0 or reduced <= rounding * (abs(here) + abs(other) + rise)
 
 
 @helper

@@ -12,7 +12,7 @@ from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import inlined, returning_arrays
 
 # Reduced costs this close to zero, relative to their terms, are rounding.
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
 
 
 class Arcs(NamedTuple):
@@ -72,7 +72,7 @@ def _build(
     for arc in range(len(tail)):
         a, b, amount = tail[arc], head[arc], flow[arc]
         reduced = arc_cost[arc] - prices[a] + prices[b]
-        if abs(reduced) > slack + _ROUNDING * (abs(prices[a]) + abs(prices[b])):
+        if abs(reduced) > slack + ROUNDING * (abs(prices[a]) + abs(prices[b])):
             amount = capacity[arc] if reduced < 0 else np.int32(0)
         excess[a] -= amount
         excess[b] += amount

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from designkit.core.arrays import Floats
+from designkit.core.arrays import Floats, Integers
 from designkit.solvers.finds import Pairs
 from designkit.solvers.flow.auction import settle_roughly
 from designkit.solvers.flow.bound import dual_bound, safely_lower
 from designkit.solvers.flow.candidates import Candidates, all_pairs, merge_pairs
 from designkit.solvers.flow.network import Network
+from designkit.solvers.flow.pooled_paths import settle_pooled
 from designkit.solvers.flow.problem import Edges, FlowProblem, Solution
 from designkit.solvers.flow.residual import Residual, build_residual
 from designkit.solvers.flow.shortest_paths import settle_exactly
@@ -130,9 +131,8 @@ class _Search:
             network.arcs, network.supply, network.prices, self._slack
         )
         if not self._slack:
-            order = np.flatnonzero(excess[:-1])
             budget = patience * (len(graph.cost) + _SMALL_GRAPH)
-            if not settle_exactly(graph, network.prices, excess, order, budget, tick):
+            if not self._settle_exactly(graph, excess, budget, tick):
                 self._slack = _FIRST_SLACK * self._step
                 # A second failure means that the last bidding stopped too soon.
                 self._last_slack *= _SLACK_DECAY ** (self._patience > _PATIENCE)
@@ -145,6 +145,20 @@ class _Search:
         network.arcs.flow[:] = graph.inward[entries]
         self._read_out()
         return graph
+
+    def _settle_exactly(
+        self, graph: Residual, excess: Integers, budget: float, tick: Callable[[], None]
+    ) -> bool:
+        """Crossing a hub is slow, so the units' searches stop there and the hubs' are pooled."""
+        network, prices = self._network, self._network.prices
+        # Without distances a search soon finds a way past a hub at no cost.
+        hubs = network.n_hubs * network.problem.costs.with_distance
+        first = len(prices) - 1 - hubs
+        units = np.flatnonzero(excess[:first])
+        if not settle_exactly(graph, prices, excess, units, budget, tick, hubs):
+            return False
+        order = first + np.argsort(-excess[first:-1], kind="stable")
+        return settle_pooled(graph, prices, excess, order, budget, tick)
 
     def _adapt(self, parked: int, was_parked: float, lacked_pairs: bool) -> None:
         """Lift the ceilings faster while they hold many nodes back; otherwise bid more finely."""

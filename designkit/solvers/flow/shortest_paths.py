@@ -20,8 +20,12 @@ def settle_exactly(
     order: Integers,
     budget: float,
     tick: Callable[[], None],
+    hubs: int = 0,
 ) -> bool:
-    """Route every excess, then every deficit, in `order`. False if the work exceeds `budget`."""
+    """Route every excess, then every deficit, in `order`. False if the work exceeds `budget`.
+
+    So many `hubs` come just before the ground. Like it, they give or take any amount.
+    """
     nodes = len(prices)
     # A node enters the heap at most once for each entry; untouched pages cost nothing.
     heap = (np.empty(len(graph.cost) + 1), np.empty(len(graph.cost) + 1, np.int32))
@@ -33,7 +37,7 @@ def settle_exactly(
                 return False
             allowance = int(min(budget, _WORK_PER_CALL)) + 1
             position, work = _augment(
-                view, prices, excess, sign, order, position, allowance, scratch
+                view, prices, excess, sign, order, position, allowance, nodes - 1 - hubs, scratch
             )
             budget -= work
             tick()
@@ -49,12 +53,13 @@ def _augment(
     order: Integers,
     position: int,
     allowance: int,
+    ground: int,
     scratch: tuple,
 ) -> tuple[int, int]:
     """Dijkstra's search from each node in turn, up to the nearest node that can take its excess."""
     start, neighbour, cost, ahead, behind, twin = graph
     distance, via, reached, level, keys, heap = scratch
-    ground, work = len(prices) - 1, 0
+    work = 0
     while position < len(order) and work < allowance:
         source = order[position]
         if sign * excess[source] <= 0:
@@ -87,7 +92,7 @@ def _augment(
                 if length >= nearest or length >= distance[other]:
                     continue
                 via[other] = entry
-                if other == ground or sign * excess[other] < 0:
+                if other >= ground or sign * excess[other] < 0:
                     nearest, target = length, other
                     if nearest == here:
                         break
@@ -110,7 +115,7 @@ def _augment(
             distance[node] = np.inf
 
         amount = sign * excess[source]
-        if target != ground:
+        if target < ground:
             amount = min(amount, -sign * excess[target])
         node = target
         while node != source:
