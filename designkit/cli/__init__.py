@@ -6,6 +6,8 @@ import os
 import sys
 from collections.abc import Sequence
 
+from designkit.core.forking import Forks
+
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
@@ -14,6 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:
         _collect_garbage_rarely()
         _let_idle_threads_sleep()
+        Forks.allowed = True
     try:
         from designkit.cli.app import build_app
         from designkit.cli.terminal import terminal_session

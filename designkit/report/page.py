@@ -2,12 +2,14 @@
 
 from base64 import b64encode
 from collections.abc import Sequence
+from functools import partial
 
 import jinja2
 
 import designkit
 from designkit.core import style
 from designkit.core.blocks import Figure, Section, Table
+from designkit.core.forking import run_with_fork
 from designkit.core.text_tables import row_labels
 from designkit.report.export import csv_text, heading_rows, latex_text, markdown_text
 from designkit.report.pictures import picture
@@ -19,6 +21,8 @@ _ROWS_SHOWN = 200
 def render_page(
     title: str, source: str | None, notes: Sequence[str], sections: Sequence[Section]
 ) -> str:
+    blocks = (block for section in sections for block in section.blocks)
+    drawn = _pictures([block for block in blocks if isinstance(block, Figure)])
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("designkit.report"),
         autoescape=True,
@@ -29,7 +33,7 @@ def render_page(
     environment.globals.update(
         kind=lambda block: type(block).__name__,
         rows_shown=_ROWS_SHOWN,
-        pictures=_pictures,
+        pictures=lambda figure: drawn[id(figure)],
         downloads=_downloads,
         heading_rows=heading_rows,
         row_labels=row_labels,
@@ -40,12 +44,16 @@ def render_page(
     )
 
 
-def _pictures(figure: Figure) -> list[str]:
-    """The figure for a page and for a phone: one merely scaled down could not be read."""
-    return [
-        _data_url(picture(figure, width, "svg").decode(), "image/svg+xml")
+def _pictures(figures: list[Figure]) -> dict[int, list[str]]:
+    """By its id, each figure for a page and for a phone: one merely scaled could not be read."""
+    wide, narrow = (
+        [partial(picture, figure, width, "svg") for figure in figures]
         for width in (style.WIDTH, _NARROW_WIDTH)
-    ]
+    )
+    return {
+        id(figure): [_data_url(each.decode(), "image/svg+xml") for each in files]
+        for figure, *files in zip(figures, *run_with_fork(wide, narrow), strict=True)
+    }
 
 
 def _downloads(table: Table) -> list[tuple[str, str, str]]:

@@ -2,11 +2,12 @@
 
 import io
 import warnings
+from functools import cache
 from typing import Any
 
 import matplotlib.figure
 import matplotlib.style
-from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import Bbox
 
@@ -26,6 +27,15 @@ _SETTINGS = {
 }
 
 
+class _MeasuringCanvas(FigureCanvasSVG):
+    """A renderer remembers the sizes of the texts that it has measured, so figures share one."""
+
+    @staticmethod
+    @cache
+    def get_renderer() -> RendererSVG:
+        return RendererSVG(1, 1, io.StringIO())
+
+
 def picture(figure: Figure, width: float, format: str) -> bytes:
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not")
@@ -43,7 +53,7 @@ def _svg_box(canvas: matplotlib.figure.Figure) -> Bbox:
 
     Left to `savefig`, this would cost a second drawing of the whole figure.
     """
-    FigureCanvasSVG(canvas)
+    _MeasuringCanvas(canvas)
     canvas.set_dpi(_SVG_DPI)
     ConstrainedLayoutEngine().execute(canvas)
     canvas.set_layout_engine(None)
