@@ -27,9 +27,10 @@ def average_ties(
     values: Floats, tolerance: Floats, order: Integers, starts: Integers, table: Floats
 ) -> Floats:
     # Reading and writing out of order is what costs, and is quickest in loops of its own.
+    # Unsigned indices spare the checks for negative ones.
     ordered = np.empty(len(values))
     for place in range(len(values)):
-        ordered[place] = values[order[place]]
+        ordered[place] = values[np.uint64(order[place])]
     widest = 2 * tolerance.max() if len(values) else 0.0
     for index in range(len(starts) - 1):
         start, stop = starts[index], starts[index + 1]
@@ -48,5 +49,5 @@ def average_ties(
             first, total = place + 1, 0.0
     averages = np.empty(len(values))
     for place in range(len(values)):
-        averages[order[place]] = ordered[place]
+        averages[np.uint64(order[place])] = ordered[place]
     return averages

@@ -134,10 +134,11 @@ class Inverter:
         jumps: list[float] | None = [] if is_large(self.pipeline) else None
         for place, group in enumerate(groups, 1):
             report(f"search {place} of {len(groups)}")
-            if place == 2 and not jumps and self._suits_threads:
-                # With no jump to share, the searches are independent. This only finds their values
-                # ahead of time, so threads change no result.
-                map_threads(lambda each: self._along(each).nonnegative(), [*chain(*groups[1:])])
+            # Searches with no jump to share are independent. This only finds their values ahead of
+            # time, so threads change no result.
+            if place <= 2 and not jumps and self._suits_threads:
+                ahead = group if place == 1 else [*chain(*groups[1:])]
+                map_threads(lambda each: self._along(each).nonnegative(), ahead)
             yield [self._along(each, jumps) for each in group]
 
     @property

@@ -50,6 +50,11 @@ class Layout:
         codes, index = np.unique(self.sizes * base + self.n_treated, return_inverse=True)
         return codes // base, codes % base, index
 
+    @cached_property
+    def reversal(self) -> Integers:
+        """The permutation that reverses each set."""
+        return self.spread(self.starts[:-1] + self.starts[1:] - 1) - np.arange(len(self.treated))
+
     def sums(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts[:-1], axis=0)
 
@@ -103,10 +108,12 @@ def as_units(differences: Floats, tolerance: Floats | float) -> tuple[Floats, Fl
 
 @compiled
 def _regroup(order: Integers, set_of_unit: Integers, starts: Integers) -> Integers:
-    grouped, filled = np.empty_like(order), starts.copy()
+    # Unsigned indices spare the checks for negative ones, which are half of the work.
+    grouped, filled = np.empty_like(order), starts.astype(np.uint64)
     for unit in order:
-        grouped[filled[set_of_unit[unit]]] = unit
-        filled[set_of_unit[unit]] += 1
+        index = np.uint64(set_of_unit[np.uint64(unit)])
+        grouped[filled[index]] = unit
+        filled[index] += np.uint64(1)
     return grouped
 
 

@@ -44,7 +44,7 @@ def _mend(patterns: Integers, order: Integers) -> bool:
     """Sort by insertion, unless that is slow. Ties go by position, as in the radix sort."""
     keys = np.empty_like(patterns)
     for place in range(len(keys)):
-        keys[place] = _key(patterns[order[place]])
+        keys[place] = _key(patterns[np.uint64(order[place])])
     moves = 0
     for unsorted in range(1, len(keys)):
         key, unit, place = keys[unsorted], order[unsorted], unsorted
@@ -70,7 +70,8 @@ def _radix_order(patterns: Integers) -> Integers:
     while runs:
         start, stop = runs.pop()
         low = high = keys[start]
-        for place in range(start, stop):
+        places = range(np.uint64(start), np.uint64(stop))
+        for place in places:
             low, high = min(low, keys[place]), max(high, keys[place])
         if low == high:
             continue
@@ -81,18 +82,20 @@ def _radix_order(patterns: Integers) -> Integers:
         least = low >> shift
         digits = (high >> shift) - least + 1
         ends[: digits + 1] = 0
-        for place in range(start, stop):
+        for place in places:
             spare_keys[place], spare_order[place] = keys[place], order[place]
-            ends[(keys[place] >> shift) - least + 1] += 1
+            ends[np.uint64((keys[place] >> shift) - least + 1)] += 1
         ends[0] = start
         for digit in range(digits):
             if ends[digit + 1] > _SHORT_RUN:
                 runs.append((ends[digit], ends[digit] + ends[digit + 1]))
             ends[digit + 1] += ends[digit]
-        for place in range(start, stop):
-            digit = (spare_keys[place] >> shift) - least
-            keys[ends[digit]], order[ends[digit]] = spare_keys[place], spare_order[place]
-            ends[digit] += 1
+        for place in places:
+            # Unsigned indices spare the checks for negative ones.
+            bucket = np.uint64((spare_keys[place] >> shift) - least)
+            target = np.uint64(ends[bucket])
+            keys[target], order[target] = spare_keys[place], spare_order[place]
+            ends[bucket] += 1
     # Only short runs are still out of order, and insertion finishes those.
     for unsorted in range(1, len(keys)):
         key, unit, place = keys[unsorted], order[unsorted], unsorted

@@ -37,6 +37,20 @@ class Bias(NamedTuple):
     variance: float
 
 
+class _Sums(NamedTuple):
+    """Sorted scores less their set's mean, and four sums.
+
+    These are the statistic, its expectation with no bias, their difference (summed set by set,
+    which keeps its digits), and the sum of the absolute centred scores.
+    """
+
+    centered: Floats
+    statistic: float
+    expectation: float
+    excess: float
+    size: float
+
+
 class Permutations(Null):
     """The statistic is the sum of `scores` over the treated.
 
@@ -55,18 +69,26 @@ class Permutations(Null):
     ) -> None:
         self.scores, self.layout, self.joint, self.error = scores, layout, joint, error
         self._order = layout.order(scores) if order is None else order
-        self._centered, self._statistic, self._expectation, self._excess, self._size = _center(
-            scores, self._order, layout.starts, layout.treated
-        )
+        self._known_sums: _Sums | None = None
         self._known_moments: dict[float, Moments] = {}
+
+    @property
+    def _sums(self) -> _Sums:
+        """Found on demand, since a lower tail needs only those of the mirror."""
+        if self._known_sums is None:
+            layout = self.layout
+            self._known_sums = _Sums(
+                *_center(self.scores, self._order, layout.starts, layout.treated)
+            )
+        return self._known_sums
 
     def moments(self, gamma: float) -> Moments:
         if gamma < 1:
             return self.mirror.moments(1 / gamma).mirrored()
         if gamma not in self._known_moments:
             bias = self._worst_bias(gamma)
-            expectation = self._expectation + bias.expectation
-            moments = Moments(self._statistic, expectation, bias.variance, self._deviate(bias))
+            expectation = self._sums.expectation + bias.expectation
+            moments = Moments(self._sums.statistic, expectation, bias.variance, self._deviate(bias))
             self._known_moments[gamma] = moments
         return self._known_moments[gamma]
 
@@ -101,13 +123,13 @@ class Permutations(Null):
         return self.scores[self._order[self.layout.starts[1:] - self._worst_bias(gamma).high]]
 
     def _negate(self) -> Permutations:
-        backward = _reverse_within_sets(self._order, self.layout.starts)
+        backward = self._order.take(self.layout.reversal)
         return Permutations(
             -self.scores, self.layout, joint=self.joint, error=self.error, order=backward
         )
 
     def _deviate(self, bias: Bias) -> float:
-        return standardize(self._excess - bias.expectation, bias.variance, self._size)
+        return standardize(self._sums.excess - bias.expectation, bias.variance, self._sums.size)
 
     def _worst_bias(self, gamma: float) -> Bias:
         separable = self._separable_bias(gamma)
@@ -120,23 +142,23 @@ class Permutations(Null):
     def _separable_bias(self, gamma: float) -> Bias:
         layout = self.layout
         if gamma > 1 and layout.is_full_match:
-            return Bias(*worst_bias(self._centered, layout.starts, layout.n_treated, gamma))
+            return Bias(*worst_bias(self._sums.centered, layout.starts, layout.n_treated, gamma))
         if gamma > 1:
             return self._choose(self._candidates(gamma), 0.0)
-        squares = layout.sums(np.square(self._centered))
+        squares = layout.sums(np.square(self._sums.centered))
         return Bias(layout.n_treated, 0.0, _dot(squares, layout.precision / (layout.sizes - 1)))
 
     def _candidates(self, gamma: float) -> Floats:
         layout = self.layout
         rows, table = _count_moments(layout, gamma)
-        return _candidate_moments(self._centered, layout.starts, layout.n_treated, rows, table)
+        return _candidate_moments(self._sums.centered, layout.starts, layout.n_treated, rows, table)
 
     def _choose(self, candidates: Floats, slope: float) -> Bias:
-        return Bias(*_best_candidates(candidates, self._centered, self.layout.starts, slope))
+        return Bias(*_best_candidates(candidates, self._sums.centered, self.layout.starts, slope))
 
     def _least_deviate_in_one_set(self, gamma: float) -> Bias:
         expectations, variances = self._candidates(gamma)[1:].T
-        deviates = (self._excess - expectations) / np.sqrt(np.maximum(variances, 1e-300))
+        deviates = (self._sums.excess - expectations) / np.sqrt(np.maximum(variances, 1e-300))
         best = int(deviates.argmin())
         return Bias(np.array([best + 1]), float(expectations[best]), float(variances[best]))
 
@@ -149,7 +171,7 @@ class Permutations(Null):
         candidates = self._candidates(gamma)
 
         def wanted_slope(bias: Bias) -> float:
-            return (self._excess - bias.expectation) / (2 * bias.variance)
+            return (self._sums.excess - bias.expectation) / (2 * bias.variance)
 
         flat, steep = separable, self._choose(candidates, np.inf)
         for _ in range(_JOINT_STEPS):
@@ -163,7 +185,9 @@ class Permutations(Null):
                 flat = between
             else:
                 steep = between
-        share = (self._excess - flat.expectation) / max(loss, 1e-300) - 2 * flat.variance / gain
+        share = (self._sums.excess - flat.expectation) / max(
+            loss, 1e-300
+        ) - 2 * flat.variance / gain
         share = min(max(share, 0.0), 1.0)
         high = (flat if share < 0.5 else steep).high
         return Bias(high, flat.expectation - share * loss, flat.variance + share * gain)
@@ -218,39 +242,29 @@ def _count_moments(layout: Layout, gamma: float) -> tuple[Integers, Floats]:
 def _center(
     scores: Floats, order: Integers, starts: Integers, treated: Booleans
 ) -> tuple[Floats, float, float, float, float]:
-    """Sorted scores less their set's mean, and four sums.
-
-    These are the statistic, its expectation with no bias, their difference (summed set by set,
-    which keeps its digits), and the sum of the absolute centred scores.
-    """
+    """The fields of `_Sums`."""
     centered = np.empty(len(scores))
     statistic = expectation = excess = size = 0.0
     for index in range(len(starts) - 1):
         start, stop = starts[index], starts[index + 1]
         middle = scores[order[(start + stop) // 2]]
         total = own = count = 0.0
-        for place in range(start, stop):
-            centered[place] = scores[order[place]] - middle
+        # Unsigned indices spare the checks for negative ones.
+        places = range(np.uint64(start), np.uint64(stop))
+        for place in places:
+            unit = np.uint64(order[place])
+            centered[place] = scores[unit] - middle
             total += centered[place]
-            own += centered[place] * treated[order[place]]
-            count += treated[order[place]]
+            own += centered[place] * treated[unit]
+            count += treated[unit]
         mean, expected = total / (stop - start), total * count / (stop - start)
         statistic += middle * count + own
         expectation += middle * count + expected
         excess += own - expected
-        for place in range(start, stop):
+        for place in places:
             centered[place] -= mean
             size += abs(centered[place])
     return centered, statistic, expectation, excess, size
-
-
-@compiled
-def _reverse_within_sets(order: Integers, starts: Integers) -> Integers:
-    backward = np.empty_like(order)
-    for index in range(len(starts) - 1):
-        for place in range(starts[index], starts[index + 1]):
-            backward[place] = order[starts[index] + starts[index + 1] - 1 - place]
-    return backward
 
 
 @compiled
