@@ -44,10 +44,13 @@ def fit_logit(
 
     coefficients = np.zeros(matrix.shape[1]) if start is None else start
     current, steady = loss(coefficients), 0
+    # One array for every step, since fresh memory costs more than the product.
+    weighted = np.empty_like(matrix.T, dtype=float)
     for _ in range(_MAX_STEPS):
         miss = np.exp(-np.logaddexp(0, margins(coefficients)))
         gradient = (signs * miss) @ matrix - ridge * coefficients
-        information = (matrix.T * (miss * (1 - miss))) @ matrix + np.diag(ridge)
+        np.multiply(matrix.T, miss * (1 - miss), out=weighted)
+        information = weighted @ matrix + np.diag(ridge)
         step = np.linalg.lstsq(information, gradient, rcond=1e-15)[0]
         moves = signs * (matrix @ step)
         largest = np.abs(moves).max()

@@ -74,4 +74,4 @@ def varying_columns(coded: list[Coded]) -> tuple[Floats, np.ndarray]:
     names = np.repeat([str(c.name) for c in coded], [len(c.values) for c in coded])
     low, high = columns.min(axis=1), columns.max(axis=1)
     kept = high - low > 4 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
-    return columns[kept], names[kept]
+    return np.ascontiguousarray(columns) if kept.all() else columns[kept], names[kept]

@@ -46,7 +46,7 @@ class Units:
 
     def only_group_with(self, missing: Booleans) -> str | None:
         """The group that a column is recorded for, in words, if it is only one of the two."""
-        if self.treated is None or missing.all():
+        if self.treated is None or missing.all() or not missing.any():
             return None
         for group, others in (("the treated", ~self.treated), ("the controls", self.treated)):
             if others.any() and missing[others].all():

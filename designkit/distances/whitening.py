@@ -13,7 +13,7 @@ def standardise(columns: Floats, order: Integers | slice) -> Floats:
     """Each row of `columns` with mean 0 and variance 1."""
     centred = columns - columns[:, order].mean(axis=1, keepdims=True)
     # Scaling first keeps the squares of very large or very small units within range.
-    centred /= np.abs(centred).max(axis=1, keepdims=True)
+    centred /= np.maximum(centred.max(axis=1), -centred.min(axis=1))[:, None]
     centred /= centred[:, order].std(axis=1, ddof=1, keepdims=True)
     return centred
 

@@ -27,7 +27,7 @@ def unordered_hash(frame: pd.DataFrame, names: Iterable[str]) -> str:
     """A SHA-256 of the rows in any order. It only explains a change, so it may be redefined."""
     columns = {name: column(frame, name) for name in sorted(set(names))}
     plain = {k: to_numbers(v)[0] if v.dtype.kind in "biufmM" else v for k, v in columns.items()}
-    rows = pd.util.hash_pandas_object(pd.DataFrame(plain, index=frame.index), index=False)
+    rows = pd.util.hash_pandas_object(pd.DataFrame(plain, frame.index, copy=False), index=False)
     return hashlib.sha256(np.sort(rows.to_numpy()).tobytes()).hexdigest()
 
 
