@@ -8,6 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
+import numpy as np
+
 from designkit.core.cgroups import cpu_quota
 from designkit.core.errors import InputError
 
@@ -25,6 +27,11 @@ def thread_count() -> int:
     if not setting.isdecimal() or int(setting) < 1:
         raise InputError(f"DESIGNKIT_THREADS must be a whole number from 1, not {setting!r}.")
     return int(setting)
+
+
+def dot(first: np.ndarray, second: np.ndarray) -> float:
+    """`first @ second` without BLAS, whose threads spin on afterwards and take a core from ours."""
+    return float((first * second).sum())
 
 
 class _AbandonedError(Exception):

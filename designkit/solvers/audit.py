@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import compiled
+from designkit.core.threads import thread_count
 from designkit.solvers.costs import Costs, Points
-from designkit.solvers.threads import thread_count
 
 BLOCK = 32
 _ROWS_PER_TASK = 256

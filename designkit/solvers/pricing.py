@@ -6,6 +6,7 @@ import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import inlined, returning_arrays
+from designkit.core.threads import map_threads
 from designkit.solvers.blossom.nesting import Nesting, surcharge
 from designkit.solvers.costs import Costs, Metric, Points
 from designkit.solvers.finds import Known, Pairs, make_room
@@ -21,7 +22,6 @@ from designkit.solvers.simd import (
     trailing_zeros,
     where_positive,
 )
-from designkit.solvers.threads import map_threads
 from designkit.solvers.tree import Tree, slot_prices
 
 # Room for every child of every level above 2^32 units.

@@ -7,8 +7,8 @@ import pytest
 
 import designkit as dk
 from designkit.core import cgroups
+from designkit.core.threads import thread_count
 from designkit.design.memory import available_bytes
-from designkit.solvers.threads import thread_count
 
 MB = 10**6
 JOB = "slurm/uid_7/job_42"

@@ -53,7 +53,8 @@ def crowded_case(rng, match, options, rules):
             for design in (PAIRS, UP_TO_THREE)
             for rules in ({"soft"}, {"soft", "hard"}, {"age", "hard"}, {"near", "hard", "soft age"})
         ),
-        (PAIRS, {"age", "near", "soft"}),
+        (PAIRS, {"age", "near"}),
+        ((dk.full_match, {"max_treated": 1, "unmatched": "drop"}), {"age", "hard"}),
         (BALANCED, {"soft"}),
         (BALANCED, {"age", "near"}),
         ((dk.pair_match, {"n_pairs": 5}), {"soft"}),
@@ -74,18 +75,17 @@ def test_equals_the_integer_program(only_lines, monkeypatch, design, rules):
 
 
 @pytest.mark.parametrize(
-    ("match", "options", "penalty"),
+    ("match", "options"),
     [
-        (dk.pair_match, {"exact": "sex"}, None),
-        (dk.pair_match, {"near_exact": "race"}, None),
-        (dk.pair_match, {}, 10),
-        (dk.full_match, {"max_controls": 4, "max_treated": 1}, None),
+        (dk.pair_match, {"exact": "sex"}),
+        (dk.pair_match, {"near_exact": "race"}),
+        (dk.full_match, {"max_controls": 4, "max_treated": 1}),
     ],
 )
-def test_claims_agree_with_solving_and_pricing(request, monkeypatch, match, options, penalty):
+def test_claims_agree_with_solving_and_pricing(request, monkeypatch, match, options):
     data = claims(3000, share=0.35)
     distance = dk.Propensity(covariates(data))
-    calipers = [dk.Caliper(distance, 0.2, units="sd", penalty=penalty), dk.Caliper("age", 2)]
+    calipers = [dk.Caliper(distance, 0.2, units="sd"), dk.Caliper("age", 2)]
     options = options | {"calipers": calipers, "unmatched": "drop"}
     with monkeypatch.context() as patch:
         patch.setattr(solve, "find_layers", lambda problem: None)

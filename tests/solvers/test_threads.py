@@ -6,8 +6,8 @@ import time
 import pytest
 
 import designkit as dk
+from designkit.core.threads import map_threads, stop_if_abandoned
 from designkit.design.bipartite import subproblems
-from designkit.solvers.threads import map_threads, stop_if_abandoned
 from tests.claims import claims
 
 

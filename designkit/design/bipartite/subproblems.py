@@ -11,6 +11,7 @@ import numpy as np
 
 from designkit.core.arrays import Booleans, Integers
 from designkit.core.progress import progress
+from designkit.core.threads import map_threads, stop_if_abandoned
 from designkit.design.batches import batch_strata, run_jobs
 from designkit.design.bipartite.reference import solve_by_ortools
 from designkit.design.bipartite.request import Request
@@ -18,7 +19,6 @@ from designkit.solvers.flow.arrangement import is_small
 from designkit.solvers.flow.problem import FlowProblem
 from designkit.solvers.flow.rounds import Report
 from designkit.solvers.flow.solve import Matching, solve
-from designkit.solvers.threads import map_threads, stop_if_abandoned
 
 # Smaller strata spend their time in Python, which threads cannot share.
 _THREADED_UNITS = 10_000

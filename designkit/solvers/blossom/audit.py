@@ -16,10 +16,10 @@ import numpy as np
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import compiled, helper
 from designkit.core.errors import VerificationError
+from designkit.core.threads import thread_count
 from designkit.solvers.audit import BLOCK, bounding_boxes, nearby_together
 from designkit.solvers.blossom.duals import Duals
 from designkit.solvers.costs import Costs
-from designkit.solvers.threads import thread_count
 
 _UNITS_PER_TASK = 512
 # In more dimensions boxes seldom help, and the units stay in the order of their blossoms.

@@ -23,7 +23,7 @@ from designkit.solvers.flow.line_reach import Calipers, calipers_along
 from designkit.solvers.flow.network import MAX_CAPACITY, Network
 from designkit.solvers.flow.pooled_paths import settle_pooled
 from designkit.solvers.flow.priorities import priority_values
-from designkit.solvers.flow.problem import Duals, Edges, FlowProblem, Solution
+from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Solution
 from designkit.solvers.flow.residual import Arcs, build_residual
 from designkit.solvers.flow.rounds import Report
 from designkit.solvers.sorting import stable_order
@@ -59,8 +59,9 @@ def find_layers(problem: FlowProblem) -> Layers | None:
     # A search that crosses the hub of the spare units is slow.
     if not is_on_line(costs) or right.high > 1 or left.spare or right.spare:
         return None
-    # Only the right units stay on one layer, so it is their reach that counts.
-    calipers = calipers_along(problem)._replace(by_left=False)
+    # Only the right units stay on one layer, so it is their reach that counts. A soft
+    # caliper's limits would break up the ties that make the search quick.
+    calipers = calipers_along(problem)._replace(soft=None, by_left=False)
     if len(calipers.axes) == len(costs.rules) or (calipers.axes and problem.balance_levels):
         return None
     rules = costs.with_only([axis not in calipers.axes for axis in range(len(costs.rules))])
@@ -92,12 +93,14 @@ class LayeredSolver:
             right=replace(lines.right, strata=layers.layers[self._order]),
         )
         self._line = line = Line(lines, noisy, layers.calipers)
-        # The network's node for each point: copies and knots are waypoints after the units.
-        n_left, n_right, n_copies = len(problem.left), len(problem.right), len(self._owners)
-        self._waypoints = n_left + n_right + np.arange(n_copies + line.n_knots)
-        copies, knots = np.split(self._waypoints, [n_copies])
-        self._nodes = np.r_[copies, n_left + np.arange(n_right), knots][line.order]
+        # The network's node for each point: the copies are waypoints after the units.
+        n_left, n_right = len(problem.left), len(problem.right)
+        self._waypoints = n_left + n_right + np.arange(len(self._owners))
+        self._nodes = np.r_[self._waypoints, n_left + np.arange(n_right)][line.order]
         self._flow: Integers | None = None
+        # Where right units compete for places, it is quicker to offer every place at the start.
+        left, right = problem.left, problem.right
+        self._offers_all = left.high * left.counts.sum() <= 2 * right.low * right.counts.sum()
 
     def solve(
         self, problem: FlowProblem, weights: dict[str, float], *, hint: Edges | None = None
@@ -133,7 +136,7 @@ class LayeredSolver:
         network.arcs.capacity[: len(network.needy)] = 0
 
         line = line.rounded(step) if with_distance else line.without_distances()
-        tail, head = (end.astype(np.int32) for end in (owners, self._waypoints[: len(owners)]))
+        tail, head = (end.astype(np.int32) for end in (owners, self._waypoints))
         room = np.full(len(owners), MAX_CAPACITY, np.int32)
         network.add_arcs(Arcs(tail, head, room, charges, self._first_flow(charges)))
         network.add_arcs(neighbour_arcs(line, self._nodes, np.zeros(len(line.gaps), np.int64)))
@@ -141,6 +144,8 @@ class LayeredSolver:
         if self._flow is not None:
             arcs = arcs._replace(flow=self._flow)
         prices = np.zeros(len(network.prices), np.int64)
+        if self._offers_all and with_distance:
+            prices[:-1] = -round(weights[SHORTFALL] / step)
         graph, entries, excess = build_residual(arcs, network.supply, prices, 0.0)
         settle_pooled(
             graph, prices, excess, self._sources(excess), np.inf, lambda: self._report("layers")
@@ -152,8 +157,8 @@ class LayeredSolver:
         flows, right = line.flows(degrees), np.empty(len(self._order))
         right[self._order] = line.unit_duals(network.prices[self._nodes], degrees)[1]
         own = safely_lower(network.prices[: len(left)], line.cost_of(flows) / line.counts.sum())
-        # A pair's cost may have been rounded up, by a step for each of its three parts at most.
-        own -= 3 * step * with_distance * (own > 0)
+        # A pair's cost may have been rounded up, by a step for its length and one for its charge.
+        own -= 2 * step * with_distance * (own > 0)
         return degrees, network.duals(np.r_[own, right], with_distance)
 
     def _first_flow(self, charges: Floats) -> Integers:
@@ -163,7 +168,7 @@ class LayeredSolver:
         counts = np.bincount(self._owners[free], minlength=len(left))
         chosen = (np.cumsum(counts) - counts + (left.noise * counts).astype(np.int64))[counts > 0]
         flow = np.zeros(len(charges), np.int32)
-        flow[free[chosen]] = left.low * left.counts[counts > 0]
+        flow[free[chosen]] = (left.high if self._offers_all else left.low) * left.counts[counts > 0]
         return flow
 
     def _sources(self, excess: Integers) -> Integers:

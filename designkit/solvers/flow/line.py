@@ -13,6 +13,7 @@ import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.compilation import inner
+from designkit.core.threads import dot
 from designkit.solvers.flow.arrangement import is_on_line
 from designkit.solvers.flow.bound import dual_bound, safely_lower
 from designkit.solvers.flow.line_reach import Calipers, Reach, calipers_along, span_along
@@ -22,7 +23,6 @@ from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem,
 from designkit.solvers.flow.rounds import NOISE
 from designkit.solvers.flow.surplus import without_surplus
 from designkit.solvers.sorting import stable_order
-from designkit.solvers.threads import dot
 
 _MAX_BISECTIONS = 60
 # The line is not tried if other rules charge more than this share of a sample of neighbours.
@@ -102,8 +102,6 @@ class Line:
         joined = np.diff(self.strata) == 0
         self.gaps = np.diff(self.positions) * joined
         self.reach = Reach(self.calipers, self.positions, joined, self.is_left, self.most)
-        # The further cost of crossing each gap beyond a soft limit.
-        self.surcharges = self.reach.limits.penalty * self.gaps
         # One more partner never costs more than the length of the line.
         self.weight = 2 * float(np.ptp(positions)) * (1 + self.reach.limits.penalty) or 1.0
         # A knot may lie within rounding of a unit.
@@ -115,18 +113,13 @@ class Line:
 
     def without_distances(self) -> Line:
         line = copy(self)
-        line.gaps = line.surcharges = np.zeros(len(self.gaps))
-        line.noise, line.weight = np.zeros(len(self.noise)), 1.0
+        line.gaps, line.noise, line.weight = 0 * self.gaps, 0 * self.noise, 1.0
         return line
 
     def rounded(self, step: float) -> Line:
-        """The line with its costs in whole steps. Equal journeys still cost exactly the same."""
-        line, joined = copy(self), np.diff(self.strata) == 0
-        steps = (self.positions - self.positions.min()) / step
-        line.gaps, line.surcharges = (
-            np.diff(np.round(scale * steps)) * step * joined
-            for scale in (1, self.reach.limits.penalty)
-        )
+        """The line with its gaps in whole steps. Equal journeys still cost exactly the same."""
+        line, steps = copy(self), np.round((self.positions - self.positions.min()) / step)
+        line.gaps = np.diff(steps) * step * (np.diff(self.strata) == 0)
         return line
 
     def by_side(self, left: int, right: int) -> np.ndarray:
@@ -166,12 +159,11 @@ class Line:
         )
 
     def cost_of(self, flows: Integers) -> float:
-        cost, soft = dot(np.abs(flows), self.gaps), self.reach.limits.soft[:-1]
+        loads, (_, soft, penalty) = np.abs(flows), self.reach.limits
         if len(soft):
-            cost += dot(
-                np.maximum(flows - soft[:, 1], -flows - soft[:, 0]).clip(0), self.surcharges
-            )
-        return cost
+            beyond = np.maximum(flows - soft[:-1, 1], -flows - soft[:-1, 0]).clip(0)
+            return dot(loads + penalty * beyond, self.gaps)
+        return dot(loads, self.gaps)
 
     def flows(self, degrees: Integers) -> Integers:
         return np.cumsum(self.signs * degrees)[:-1]
@@ -241,7 +233,7 @@ class Line:
         flows = self.flows(degrees)
         mean_cost = self.cost_of(flows) / self.counts.sum()
         duals = np.empty(len(prices))
-        tolls = self.reach.tolls(prices, flows, self.gaps, self.surcharges)
+        tolls = self.reach.tolls(prices, flows, self.gaps)
         duals[self.order] = self.signs * prices - tolls
         ends = np.cumsum([len(self.problem.left), len(self.problem.right)])
         left, right, _ = np.split(safely_lower(duals, mean_cost), ends)

@@ -13,7 +13,7 @@ def neighbour_arcs(line: Line, nodes: Integers, flows: Integers) -> Arcs:
 
     `nodes` holds the network's node for each point of the line.
     """
-    hard, soft, _ = line.reach.limits
+    hard, soft, penalty = line.reach.limits
     before, after = nodes[:-1].astype(np.int32), nodes[1:].astype(np.int32)
     tail, head, cost = np.r_[before, after], np.r_[after, before], np.tile(line.gaps, 2)
     capacity = np.minimum(np.r_[hard[:-1, 1], hard[:-1, 0]], MAX_CAPACITY)
@@ -23,7 +23,7 @@ def neighbour_arcs(line: Line, nodes: Integers, flows: Integers) -> Arcs:
         tail, head, cost = (
             np.tile(tail, 2),
             np.tile(head, 2),
-            np.r_[cost, cost + np.tile(line.surcharges, 2)],
+            np.r_[cost, (1 + penalty) * cost],
         )
         capacity = np.r_[free, capacity - free]
         flow = np.r_[np.minimum(flow, free), np.maximum(flow - free, 0)]

@@ -128,9 +128,7 @@ class Reach:
         hard[np.flatnonzero(~joined)] = 0
         self.limits = Limits(hard, soft, calipers.soft.penalty if calipers.soft else 0.0)
 
-    def tolls(
-        self, prices: Floats, flows: Integers, gaps: Floats, surcharges: Floats
-    ) -> Floats | float:
+    def tolls(self, prices: Floats, flows: Integers, gaps: Floats) -> Floats | float:
         """For each point, the prices of the full gaps across which it could carry flow."""
         total: Floats | float = 0.0
         for windows, is_soft in self._windows:
@@ -141,7 +139,7 @@ class Reach:
             if len(self.limits.soft):
                 # The soft caliper takes its penalty first, and the hard one what is left.
                 beyond = np.abs(flows[full]) >= self.limits.soft[full, (signs + 1) // 2]
-                share = np.minimum(tolls, surcharges[full] * beyond)
+                share = np.minimum(tolls, self.limits.penalty * gaps[full] * beyond)
                 tolls = share if is_soft else tolls - share
             full, tolls = full[tolls > 0], tolls[tolls > 0]
             behind = (flows[full] > 0) == self._by_left

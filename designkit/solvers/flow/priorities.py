@@ -13,11 +13,11 @@ from typing import Protocol
 import numpy as np
 
 from designkit.core.arrays import Floats
+from designkit.core.threads import dot
 from designkit.solvers.flow.arrangement import arrange
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Solution
 from designkit.solvers.flow.regions import Regions
 from designkit.solvers.flow.rounds import Report, solve_weighted
-from designkit.solvers.threads import dot
 
 _FIRST_RATIO = 4.0
 # One more partner can take a long chain of exchanges, and a weight too low costs a whole solve.

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
+from designkit.core.threads import dot
 from designkit.solvers.finds import Pairs
 from designkit.solvers.flow.auction import settle_roughly
 from designkit.solvers.flow.bound import dual_bound, safely_lower
@@ -14,7 +15,6 @@ from designkit.solvers.flow.pooled_paths import settle_pooled
 from designkit.solvers.flow.problem import Edges, FlowProblem, Solution
 from designkit.solvers.flow.residual import Residual, build_residual
 from designkit.solvers.flow.shortest_paths import settle_exactly
-from designkit.solvers.threads import dot
 
 Report = Callable[[str], None]
 

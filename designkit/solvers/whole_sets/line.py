@@ -10,10 +10,10 @@ import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.compilation import inner
+from designkit.core.threads import dot
 from designkit.solvers.flow.line import Line
 from designkit.solvers.flow.problem import Edges, FlowProblem
 from designkit.solvers.flow.rounds import Report
-from designkit.solvers.threads import dot
 
 # A unit of flow beyond a limit outweighs any number of sets.
 _OVERFLOW = 2**31

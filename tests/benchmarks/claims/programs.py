@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
-from designkit.solvers.threads import map_threads
+from designkit.core.threads import map_threads
 from tests.benchmarks.claims.rows import BY_NAME, RANKS
 from tests.benchmarks.harness import clock, peak_gigabytes, timed
 
