@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import designkit as dk
-from designkit.solvers.flow import arrangement, candidates, rounds
+from designkit.solvers.flow import arrangement, candidates, problem, rounds
 from tests.matching.oracles import (
     brute_force,
     integer_program,
@@ -39,6 +39,8 @@ def route(request, monkeypatch):
         monkeypatch.setattr(arrangement, "DENSE_PAIRS_PER_UNIT", 0)
         for name in ("_FIRST_NEIGHBOURS", "_FIRST_NEIGHBOURS_OF_RIGHT", "_LATER_NEIGHBOURS"):
             monkeypatch.setattr(candidates, name, 1)
+    if request.param == "sparse":
+        monkeypatch.setattr(problem, "CROWD", 0)
     if request.param == "bidding":
         monkeypatch.setattr(rounds, "_PATIENCE", 0.01)
         monkeypatch.setattr(rounds, "_SMALL_GRAPH", 0)

@@ -1,6 +1,6 @@
 import pytest
 
-from designkit.solvers.flow import arrangement, line_balance, solve
+from designkit.solvers.flow import arrangement, line_balance, problem, solve
 
 
 @pytest.fixture
@@ -11,6 +11,7 @@ def only_lines(monkeypatch):
         raise AssertionError("left the line")
 
     monkeypatch.setattr(arrangement, "DENSE_PAIRS_PER_UNIT", 0)
+    monkeypatch.setattr(problem, "CROWD", 0)
     monkeypatch.setattr(solve, "solve_weighted", refuse)
     monkeypatch.setattr(solve, "find_regions", refuse)
     monkeypatch.setattr(line_balance, "_UNITS_PER_SWEEP", 0)

@@ -11,12 +11,14 @@ from designkit.core.compilation import helper
 from designkit.solvers.flow import double_heap
 
 # The columns of a queue's counts.
-ITEMS, _IN_HEAP, _FIRST = range(3)
+ITEMS, _IN_HEAP, _FIRST, _USES_RING = range(4)
 
 
-def empty_queues(number: int, capacity: int) -> tuple[Floats, Integers]:
+def empty_queues(number: int, capacity: int, rings: bool) -> tuple[Floats, Integers]:
     """Each queue's rows, the ring's and then the heap's, and its counts."""
-    return np.empty((number, 2 << capacity.bit_length(), 3)), np.zeros((number, 3), np.int64)
+    counts = np.zeros((number, 4), np.int64)
+    counts[:, _USES_RING] = rings
+    return np.empty((number, 2 << capacity.bit_length(), 3)), counts
 
 
 @helper
@@ -46,10 +48,10 @@ def extreme(rows: Floats, counts: Integers, queue: int, sign: int) -> int:
 @helper
 def push(rows: Floats, counts: Integers, queue: int, key: float, amount: int, owner: float) -> None:
     half, size = rows.shape[1] // 2, counts[queue, _IN_HEAP]
-    place = _ring_end(rows, counts, queue, -1)
-    if size == counts[queue, ITEMS] or key >= rows[queue, place, 0]:
+    place, uses_ring = _ring_end(rows, counts, queue, -1), counts[queue, _USES_RING] > 0
+    if uses_ring and (size == counts[queue, ITEMS] or key >= rows[queue, place, 0]):
         place = (place + 1) & (half - 1)
-    elif key <= rows[queue, counts[queue, _FIRST], 0]:
+    elif uses_ring and key <= rows[queue, counts[queue, _FIRST], 0]:
         place = counts[queue, _FIRST] = (counts[queue, _FIRST] - 1) & (half - 1)
     else:
         double_heap.push(rows[queue, half:], size, key, float(amount), owner)

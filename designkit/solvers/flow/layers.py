@@ -57,7 +57,7 @@ def find_layers(problem: FlowProblem) -> Layers | None:
     """None unless the problem divides into layers, and the copies are few."""
     left, right, costs = problem.left, problem.right, problem.costs
     # A search that crosses the hub of the spare units is slow.
-    if not is_on_line(costs) or right.high > 1 or left.spare or right.spare:
+    if not (problem.is_large and is_on_line(costs)) or right.high > 1 or left.spare or right.spare:
         return None
     # Only the right units stay on one layer, so it is their reach that counts. A soft
     # caliper's limits would break up the ties that make the search quick.
@@ -158,7 +158,7 @@ class LayeredSolver:
         right[self._order] = line.unit_duals(network.prices[self._nodes], degrees)[1]
         own = safely_lower(network.prices[: len(left)], line.cost_of(flows) / line.counts.sum())
         # A pair's cost may have been rounded up, by a step for its length and one for its charge.
-        own -= 2 * step * with_distance * (own > 0)
+        right -= 2 * step * with_distance
         return degrees, network.duals(np.r_[own, right], with_distance)
 
     def _first_flow(self, charges: Floats) -> Integers:

@@ -139,7 +139,11 @@ class Line:
 
     def degrees_at(self, slopes: Floats) -> Integers:
         """Each node's number of partners in a cheapest flow."""
-        degrees = sweep(self.positions, self.is_left, slopes, self.lengths, self.reach.limits)
+        # Without noise the order of equal keys picks the design, which a study should keep.
+        rings = self.problem.is_large and bool(self.noise.any())
+        degrees = sweep(
+            self.positions, self.is_left, slopes, self.lengths, self.reach.limits, rings
+        )
         if ((degrees > self.needed) & self.is_left).any():
             edges = without_surplus(self.problem, self.edges(degrees))
             ends = np.r_[edges.left, edges.right + len(self.problem.left)]

@@ -88,7 +88,7 @@ def calipers_along(problem: FlowProblem) -> Calipers:
     for axis, rule in enumerate(problem.costs.rules):
         if rule.jump == np.inf and not rule.priority and (span := span_along(problem.costs, axis)):
             hard.append(span)
-        elif rule.slope and not rule.jump and min(left.high, right.high) == 1:
+        elif rule.slope and not rule.jump and problem.is_large and min(left.high, right.high) == 1:
             soft = soft or span_along(problem.costs, axis)
     # Fine balance passes over idle right units, so there the left side serves better.
     by_left = bool(left.high == 1 or right.high > 1 or problem.balance_levels)

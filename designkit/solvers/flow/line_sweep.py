@@ -27,17 +27,23 @@ class Limits(NamedTuple):
 
 
 def sweep(
-    positions: Floats, is_left: Booleans, slopes: Floats, lengths: Integers, limits: Limits
+    positions: Floats,
+    is_left: Booleans,
+    slopes: Floats,
+    lengths: Integers,
+    limits: Limits,
+    rings: bool = True,
 ) -> Integers:
     """Each point's number of partners in a cheapest flow.
 
     A point takes partners in segments, at `slopes` for `lengths`. Left points supply the flow.
+    The queues are quicker with `rings`, but give up equal keys in another order.
     """
     # Each segment is split at most once for each queue, and each soft limit splits one more.
     queues = 4 if len(limits.soft) else 2
     # An item is at least 1 long, and small rings stay in the cache.
     longest = int(limits.hard[:-1].max(initial=0) + 2 * lengths.max()) * 2
-    rows, counts = empty_queues(4, min(queues * slopes.size, longest))
+    rows, counts = empty_queues(4, min(queues * slopes.size, longest), rings)
     supplies, totals = np.empty(len(slopes), np.int64), np.zeros(4, np.int64)
     _sweep(positions, is_left, slopes, lengths, limits, rows, counts, totals, supplies)
     return np.abs(supplies, out=supplies)

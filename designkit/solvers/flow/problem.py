@@ -12,6 +12,9 @@ from designkit.solvers.costs import Costs
 
 # The first priority of every problem: partners that units should have and lack.
 SHORTFALL = "shortfall"
+# The routes for crowds are kept for so many nodes. On fewer they would save less than they take to
+# compile, and would change which of the tied designs a stored study gets.
+CROWD = 10_000
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,10 @@ class FlowProblem:
     right: Side
     priorities: tuple[str, ...] = (SHORTFALL,)
     balance_levels: tuple[str, ...] = ()
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.left) + len(self.right) >= CROWD
 
     def take(self, left: Integers, right: Integers) -> FlowProblem:
         return replace(

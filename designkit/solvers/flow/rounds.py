@@ -152,7 +152,7 @@ class _Search:
         """Crossing a hub is slow, so the units' searches stop there and the hubs' are pooled."""
         network, prices = self._network, self._network.prices
         # Without distances a search soon finds a way past a hub at no cost.
-        hubs = network.n_hubs * network.problem.costs.with_distance
+        hubs = network.n_hubs * (network.problem.is_large and network.problem.costs.with_distance)
         first = len(prices) - 1 - hubs
         units = np.flatnonzero(excess[:first])
         if not settle_exactly(graph, prices, excess, units, budget, tick, hubs):
