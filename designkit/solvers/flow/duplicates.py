@@ -54,7 +54,8 @@ def collapse(problem: FlowProblem, left: Kinds, right: Kinds) -> FlowProblem:
 def distinct_rows(table: Floats) -> tuple[Integers, Integers]:
     """The first row of each kind, and each row's kind."""
     # Adding zero turns -0.0 into 0.0, so that equal values have equal bits.
-    return _group_rows((table + 0.0).view(np.uint64))
+    table += 0.0
+    return _group_rows(table.view(np.uint64))
 
 
 @returning_arrays

@@ -114,17 +114,22 @@ class Reach:
         for spans, limits in (((calipers.soft,), soft), (calipers.hard, hard)):
             if not (reaches := [calipers.reach(span) for span in spans if span]):
                 continue
-            starts, stops = positions[:-1], positions[1:]
-            if limits is soft:
-                # No knot lies within a gap, so its middle decides whatever the rounding.
-                starts = stops = (starts + stops) / 2
-            first, last = windows = np.empty((2, len(joined)), np.int64)
-            behind, ahead = np.min(reaches, axis=0)
-            _find_windows(positions, joined, stops - behind, starts + ahead, first, last)
-            self._windows.append((windows, limits is soft))
-            before = np.r_[0, np.cumsum(capacities * self._carriers)]
-            limits[:-1, int(self._by_left)] = before[1:-1] - before[first]
-            limits[:-1, int(not self._by_left)] = before[last] - before[1:-1]
+            windows = np.empty((2, len(joined)), np.int32)
+            (behind, ahead), is_soft = np.min(reaches, axis=0), limits is soft
+            # The flow that leaves the carriers behind a gap runs rightwards if they are left units.
+            rightwards = int(self._by_left)
+            _find_limits(
+                positions,
+                joined,
+                capacities * self._carriers,
+                behind,
+                ahead,
+                is_soft,
+                windows,
+                limits,
+                rightwards,
+            )
+            self._windows.append((windows, is_soft))
         hard[np.flatnonzero(~joined)] = 0
         self.limits = Limits(hard, soft, calipers.soft.penalty if calipers.soft else 0.0)
 
@@ -145,7 +150,9 @@ class Reach:
             behind = (flows[full] > 0) == self._by_left
             starts = np.where(behind, windows[0, full], full + 1)
             stops = np.where(behind, full + 1, windows[1, full])
-            total = total + _sum_over_runs(starts, stops, tolls, len(prices)) * self._carriers
+            sums = _sum_over_runs(starts, stops, tolls, len(prices))
+            sums *= self._carriers
+            total = np.add(sums, total, out=sums)
         return total
 
 
@@ -159,21 +166,31 @@ def _sum_over_runs(starts: Integers, stops: Integers, values: Floats, count: int
 
 
 @inner
-def _find_windows(
+def _find_limits(
     positions: Floats,
     joined: Booleans,
-    lowest: Floats,
-    highest: Floats,
-    first: Integers,
-    last: Integers,
+    capacities: Integers,
+    behind: float,
+    ahead: float,
+    is_soft: bool,
+    windows: Integers,
+    limits: Integers,
+    column: int,
 ) -> None:
-    start = stop = 0
+    """For each gap, the points within reach, and the capacity behind (in `column`) and ahead."""
+    start = stop = before = after = 0
     for gap in range(len(joined)):
-        while start <= gap and (not joined[gap] or positions[start] < lowest[gap]):
+        near, far = positions[gap], positions[gap + 1]
+        if is_soft:
+            # No knot lies within a gap, so its middle decides whatever the rounding.
+            near = far = (near + far) / 2
+        before += capacities[gap]
+        while start <= gap and (not joined[gap] or positions[start] < far - behind):
+            before -= capacities[start]
             start += 1
-        stop = max(stop, gap + 1)
-        while stop < len(positions) and joined[stop - 1]:
-            if positions[stop] > highest[gap]:
-                break
+        after, stop = (after - capacities[gap], stop) if stop > gap else (0, gap + 1)
+        while stop < len(positions) and joined[stop - 1] and positions[stop] <= near + ahead:
+            after += capacities[stop]
             stop += 1
-        first[gap], last[gap] = start, stop
+        windows[0, gap], windows[1, gap] = start, stop
+        limits[gap, column], limits[gap, 1 - column] = before, after
