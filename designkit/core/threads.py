@@ -6,12 +6,14 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
-
-import numpy as np
+from typing import TYPE_CHECKING, TypeVar
 
 from designkit.core.cgroups import cpu_quota
 from designkit.core.errors import InputError
+
+# The commands import this file before they have told BLAS how to wait, so it must not load NumPy.
+if TYPE_CHECKING:
+    from numpy import ndarray
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
@@ -29,7 +31,7 @@ def thread_count() -> int:
     return int(setting)
 
 
-def dot(first: np.ndarray, second: np.ndarray) -> float:
+def dot(first: "ndarray", second: "ndarray") -> float:
     """`first @ second` without BLAS, whose threads spin on afterwards and take a core from ours."""
     return float((first * second).sum())
 

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from designkit.core.errors import InputError
 from designkit.core.progress import progress
-from designkit.core.threads import map_threads, stop_if_abandoned
+from designkit.core.threads import map_threads, stop_if_abandoned, thread_count
 from designkit.inference.grids import is_large, search_grid
 from designkit.inference.nulls.base import Null
 from designkit.inference.options import LARGEST_GAMMA
@@ -25,8 +25,8 @@ from designkit.inference.testing import pvalue, upper_tail
 _RIPPLE_WITH_DOSE, _RIPPLE = 0.1, 1.0
 # A p-value equal to alpha rejects, even if 1 - level was rounded down.
 _ROUNDING = 1 + 1e-12
-# Each thread holds a dozen arrays as long as the study.
-_MOST_UNITS_IN_THREADS = 2_000_000
+# Each thread holds a dozen arrays as long as the study, so this counts units times threads.
+_MOST_UNITS_IN_THREADS = 8_000_000
 
 
 class Criterion(NamedTuple):
@@ -146,7 +146,7 @@ class Inverter:
         """Large enough to gain, and with no fit or model, whose state the threads would share."""
         pipeline = self.pipeline
         is_plain = not (pipeline.adjusted or pipeline.odds_ratio) and pipeline.propensity is None
-        fits = len(pipeline.outcome.values) <= _MOST_UNITS_IN_THREADS
+        fits = len(pipeline.outcome.values) * thread_count() <= _MOST_UNITS_IN_THREADS
         return is_plain and is_large(pipeline) and fits
 
     def _along(self, criterion: Criterion, jumps: list[float] | None = None) -> Trace:
