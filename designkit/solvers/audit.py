@@ -15,6 +15,7 @@ from designkit.solvers.costs import Costs, Points
 
 BLOCK = 32
 _ROWS_PER_TASK = 256
+_ROUNDING = 4 * np.finfo(float).eps
 
 
 def recomputed_costs(costs: Costs, left: Integers, right: Integers) -> Floats:
@@ -85,8 +86,11 @@ def _planes(costs: Costs, left: Points, right: Points) -> tuple[list[Floats], li
         for axis, rule in enumerate(costs.rules):
             for turn, width in ((1, rule.high), (-1, -rule.low)):
                 if rule.slope and width < np.inf:
-                    own.append(x + rule.slope * (turn * left.features[:, axis] - width))
-                    other.append(y + rule.slope * turn * right.features[:, axis])
+                    a, b = (rule.slope * turn * side.features[:, axis] for side in (left, right))
+                    free = rule.slope * width
+                    # Each side rounds on its own, which must not raise the bound.
+                    own.append(x + (a - free) - _ROUNDING * (np.abs(a) + abs(free)))
+                    other.append(y + b + _ROUNDING * np.abs(b))
     return own, other
 
 
