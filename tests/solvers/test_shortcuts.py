@@ -11,7 +11,10 @@ from designkit.solvers.partners import in_doubt
 @pytest.mark.parametrize("seed", range(20))
 def test_only_units_with_a_partner_are_cleared_and_no_partner_is_lost(seed):
     rng = np.random.default_rng(seed)
-    values, left = np.exp(rng.normal(size=400)).round(rng.choice([1, 9])), rng.random(400) < 0.7
+    values, left = (
+        np.exp(0.7 * rng.normal(size=400)).round(rng.choice([1, 9])),
+        rng.random(400) < 0.7,
+    )
     width = rng.choice([0.1, 0.3])
     allowed = (np.abs(values[:, None] - values) <= width) & left[:, None] & ~left
     doubtful, nearby = in_doubt(Rule(-width, width), values, left, ~left)
