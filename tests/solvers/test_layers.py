@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import designkit as dk
+from designkit.design.bipartite import whole_sets
 from designkit.solvers.flow import layers, pooled_paths, solve
 from tests.claims import claims, covariates
 from tests.matching.oracles import Case, integer_program, pairs_of, score
@@ -103,3 +104,11 @@ def test_equally_good_layers_are_used_alike(only_lines):
     data = pd.DataFrame({"z": [0, 1, 0] * 400, "x": cell, "age": [49, 50, 51] * 400})
     design = dk.pair_match(data, "z", dk.Euclidean("x"), calipers=dk.Caliper("age", 0.5, penalty=1))
     assert abs(design.sets[::3].notna().sum() - 200) < 4 * 10
+
+
+def test_the_weight_of_a_lost_set_does_not_loosen_the_bound_on_whole_sets(only_lines, monkeypatch):
+    monkeypatch.setattr(whole_sets, "_by_program", lambda *arguments: None)
+    data = claims(8000, seed=2)
+    options = {"controls": 2, "calipers": dk.Caliper("age", 2), "unmatched": "drop"}
+    design = dk.pair_match(data, "z", dk.Propensity(covariates(data)), **options)
+    assert 0 < design.verify().gap < 0.02

@@ -149,6 +149,6 @@ def _by_rounding(
     not_chosen[treated] = ~kept
     bounds = (
         bound_sets(costs, size, (codes[treated], codes[controls]), scarce),
-        bound_distance(costs, size, int(kept.sum()), prices),
+        bound_distance(costs, size, int(kept.sum()), prices, scarce),
     )
     return SetAside(too_few, not_chosen, bounds=bounds)

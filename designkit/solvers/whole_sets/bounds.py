@@ -40,15 +40,21 @@ def bound_sets(
     return SetsBound(int((pairs // size).sum()), scarce, open_partners)
 
 
-def bound_distance(costs: Costs, size: int, sets: int, prices: Floats) -> DistanceBound:
+def bound_distance(
+    costs: Costs, size: int, sets: int, prices: Floats, scarce: Booleans
+) -> DistanceBound:
     """For designs of at least so many sets. Every left unit must have `size` allowed partners.
 
     Let right units be shared, at a price. Each left unit then takes its cheapest partners.
     """
     n_left, tree = len(costs.left.offsets), build_tree(costs.right, costs.rules)
-    best = None
-    for discount in _DISCOUNTS if prices.min() < 0 else _DISCOUNTS[:1]:
-        right = np.minimum(prices - discount * prices.min(), 0)
+    best, lowest = None, prices.min()
+    trials = [prices - share * lowest for share in _DISCOUNTS[: None if lowest < 0 else 1]]
+    if scarce.any():
+        # Only the scarce units' prices hold the weight of a missing partner.
+        trials.append(prices - scarce * (prices[scarce].max() - prices[~scarce].min(initial=0)))
+    for trial in trials:
+        right = np.minimum(trial, 0)
         found = cheapest_pairs(costs, tree, right, np.full(n_left, np.inf), np.full(n_left, size))
         charged = (found.cost - right[found.right]).reshape(n_left, size)
         bound = float(np.sort(charged.sum(axis=1))[:sets].sum() + right.sum())
