@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
+_SERIAL_DOT = 10_000
+
 
 def thread_count() -> int:
     """DESIGNKIT_THREADS, or the number of cores that this process may use and keep busy."""
@@ -32,8 +34,9 @@ def thread_count() -> int:
 
 
 def dot(first: "ndarray", second: "ndarray") -> float:
-    """`first @ second` without BLAS, whose threads spin on afterwards and take a core from ours."""
-    return float((first * second).sum())
+    """In pieces too short for BLAS to wake its threads, which would then spin beside ours."""
+    pieces = (slice(start, start + _SERIAL_DOT) for start in range(0, len(first), _SERIAL_DOT))
+    return float(sum(first[piece] @ second[piece] for piece in pieces))
 
 
 class _AbandonedError(Exception):

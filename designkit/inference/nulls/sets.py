@@ -16,6 +16,7 @@ import numpy as np
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.compilation import compiled, returning_arrays
 from designkit.core.errors import InputError
+from designkit.core.threads import dot
 from designkit.inference.layout import Layout
 from designkit.inference.nulls.assignments import SUM_ERROR, Assignments, simulated_tail
 from designkit.inference.nulls.base import Moments, Null, standardize
@@ -24,7 +25,6 @@ from designkit.inference.nulls.full_match import TIED_EXPECTATIONS, worst_bias
 from designkit.inference.nulls.hypergeometric import moment_table
 
 _JOINT_STEPS = 30
-_SERIAL_DOT = 10_000
 # These depend on gamma but not on the scores, and can be large: they last as long as the layout.
 _TABLES: WeakKeyDictionary[Layout, tuple[Integers, Callable[[float], Floats]]] = WeakKeyDictionary()
 
@@ -146,7 +146,7 @@ class Permutations(Null):
         if gamma > 1:
             return self._choose(self._candidates(gamma), 0.0)
         squares = layout.sums(np.square(self._sums.centered))
-        return Bias(layout.n_treated, 0.0, _dot(squares, layout.precision / (layout.sizes - 1)))
+        return Bias(layout.n_treated, 0.0, dot(squares, layout.precision / (layout.sizes - 1)))
 
     def _candidates(self, gamma: float) -> Floats:
         layout = self.layout
@@ -220,12 +220,6 @@ class Permutations(Null):
             scores, starts, layout.n_treated[varies], high[varies], float(gamma), self.error
         )
         return assignments, float(self._shifted @ layout.treated[self._order])
-
-
-def _dot(first: Floats, second: Floats) -> float:
-    """In pieces too short for BLAS to wake its threads, which would then spin beside ours."""
-    pieces = (slice(start, start + _SERIAL_DOT) for start in range(0, len(first), _SERIAL_DOT))
-    return float(sum(first[piece] @ second[piece] for piece in pieces))
 
 
 def _count_moments(layout: Layout, gamma: float) -> tuple[Integers, Floats]:

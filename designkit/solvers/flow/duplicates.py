@@ -34,7 +34,7 @@ def find_kinds(problem: FlowProblem) -> list[Kinds]:
         np.hstack([points.coordinates, points.features, side.categories, side.strata[:, None]])
         for points, side in ((costs.left, problem.left), (costs.right, problem.right))
     )
-    return [Kinds(*distinct_rows(table)) for table in tables]
+    return [distinct_rows(table) for table in tables]
 
 
 def collapse(problem: FlowProblem, left: Kinds, right: Kinds) -> FlowProblem:
@@ -51,11 +51,11 @@ def collapse(problem: FlowProblem, left: Kinds, right: Kinds) -> FlowProblem:
     )
 
 
-def distinct_rows(table: Floats) -> tuple[Integers, Integers]:
-    """The first row of each kind, and each row's kind."""
+def distinct_rows(table: Floats) -> Kinds:
+    """The kinds of row, in order of first appearance. It may overwrite `table`."""
     # Adding zero turns -0.0 into 0.0, so that equal values have equal bits.
     table += 0.0
-    return _group_rows(table.view(np.uint64))
+    return Kinds(*_group_rows(table.view(np.uint64)))
 
 
 @returning_arrays

@@ -16,7 +16,7 @@ from designkit.core.arrays import Floats, Integers
 from designkit.solvers.costs import Costs, Rule
 from designkit.solvers.flow.arrangement import is_on_line
 from designkit.solvers.flow.bound import dual_bound, safely_lower
-from designkit.solvers.flow.duplicates import distinct_rows
+from designkit.solvers.flow.duplicates import Kinds, distinct_rows
 from designkit.solvers.flow.line import Line, OffTheLineError
 from designkit.solvers.flow.line_arcs import degrees_from, neighbour_arcs
 from designkit.solvers.flow.line_reach import Calipers, calipers_along
@@ -40,15 +40,13 @@ class Layers(NamedTuple):
     calipers: Calipers
     # The rules that the line does not hold, and the strata, as costs without a distance.
     rules: Costs
-    # The kind of each left node, and the layer of each right node.
-    kinds: Integers
-    layers: Integers
-    # A node of each kind and one of each layer.
-    examples: tuple[Integers, Integers]
+    # The left nodes that those rules cannot tell apart, and the right ones: the layers.
+    left: Kinds
+    right: Kinds
 
     def charges(self, weights: dict[str, float], with_distance: bool = True) -> Floats:
         """[layer, kind]"""
-        left, right = np.meshgrid(*self.examples)
+        left, right = np.meshgrid(self.left.first, self.right.first)
         costs = self.rules.weighted(weights, with_distance=with_distance)
         return costs.of_pairs(left.ravel(), right.ravel()).reshape(left.shape)
 
@@ -66,14 +64,12 @@ def find_layers(problem: FlowProblem) -> Layers | None:
         return None
     rules = costs.with_only([axis not in calipers.axes for axis in range(len(costs.rules))])
     rules = rules.with_rule(Rule(-0.5, 0.5), left.strata, right.strata).without_coordinates()
-    (of_kinds, kinds), (of_layers, layers) = map(
-        distinct_rows, (rules.left.features, rules.right.features)
-    )
+    kinds, layers = distinct_rows(rules.left.features), distinct_rows(rules.right.features)
     most = _MOST_COPIES * (len(left) + len(right))
-    if len(of_kinds) * len(of_layers) > most:
+    if len(kinds.first) * len(layers.first) > most:
         return None
-    found = Layers(calipers, rules, kinds, layers, (of_kinds, of_layers))
-    copies = (found.charges({}) < np.inf).sum(axis=0) @ np.bincount(kinds)
+    found = Layers(calipers, rules, kinds, layers)
+    copies = (found.charges({}) < np.inf).sum(axis=0) @ np.bincount(kinds.of_units)
     return found if 0 < copies <= most else None
 
 
@@ -83,21 +79,22 @@ class LayeredSolver:
     def __init__(self, problem: FlowProblem, layers: Layers, report: Report, noisy: bool) -> None:
         self._layers, self._report, self._noisy = layers, report, noisy
         # Neighbours on a layer are kept together in memory.
-        self._order = stable_order(layers.layers)
+        self._order = stable_order(layers.right.of_units)
         self._problem = problem.take(np.arange(len(problem.left)), self._order)
         self._owners, self._layer_of_copy = _copies(layers)
         lines = problem.take(self._owners, self._order)
         lines = replace(
             lines,
             left=replace(lines.left, strata=self._layer_of_copy),
-            right=replace(lines.right, strata=layers.layers[self._order]),
+            right=replace(lines.right, strata=layers.right.of_units[self._order]),
         )
         self._line = line = Line(lines, noisy, layers.calipers)
         # The network's node for each point: the copies are waypoints after the units.
         n_left, n_right = len(problem.left), len(problem.right)
         self._waypoints = n_left + n_right + np.arange(len(self._owners))
         self._nodes = np.r_[self._waypoints, n_left + np.arange(n_right)][line.order]
-        self._flow: Integers | None = None
+        # The last flow found, from which a proof starts.
+        self._flow: Integers = np.empty(0, np.int32)
         # Where right units compete for places, it is quicker to offer every place at the start.
         left, right = problem.left, problem.right
         self._offers_all = left.high * left.counts.sum() <= 2 * right.low * right.counts.sum()
@@ -106,7 +103,6 @@ class LayeredSolver:
         self, problem: FlowProblem, weights: dict[str, float], *, hint: Edges | None = None
     ) -> Solution:
         """A `WeightedSolver`. It has no use for a hint."""
-        self._flow = None
         degrees, duals = self._settle(weights, with_distance=True)
         edges = self._line.edges(degrees)
         edges = Edges(self._owners[edges.left], self._order[edges.right], edges.flow)
@@ -127,7 +123,7 @@ class LayeredSolver:
         """Each point's number of partners in a cheapest flow, and the duals."""
         line, owners, left = self._line, self._owners, self._problem.left
         table = self._layers.charges(weights, with_distance)
-        charges = table[self._layer_of_copy, self._layers.kinds[owners]]
+        charges = table[self._layer_of_copy, self._layers.left.of_units[owners]]
         largest = max(sum(weights.values()), charges.max(), line.weight * with_distance)
         step = 2.0 ** (np.ceil(np.log2(largest)) - _COST_BITS)
         noise = max(line.noise_size, _NOISE_STEPS * step) * (self._noisy and with_distance)
@@ -138,14 +134,15 @@ class LayeredSolver:
         line = line.rounded(step) if with_distance else line.without_distances()
         tail, head = (end.astype(np.int32) for end in (owners, self._waypoints))
         room = np.full(len(owners), MAX_CAPACITY, np.int32)
-        network.add_arcs(Arcs(tail, head, room, charges, self._first_flow(charges)))
+        network.add_arcs(Arcs(tail, head, room, charges, np.zeros_like(room)))
         network.add_arcs(neighbour_arcs(line, self._nodes, np.zeros(len(line.gaps), np.int64)))
         arcs = network.arcs._replace(cost=np.round(network.arcs.cost / step).astype(np.int64))
-        if self._flow is not None:
-            arcs = arcs._replace(flow=self._flow)
         prices = np.zeros(len(network.prices), np.int64)
-        if self._offers_all and with_distance:
-            prices[:-1] = -round(weights[SHORTFALL] / step)
+        if with_distance:
+            arcs.flow[network.n_fixed :][: len(owners)] = self._first_flow(charges)
+            prices[:-1] = -round(weights[SHORTFALL] / step) if self._offers_all else 0
+        else:
+            arcs = arcs._replace(flow=self._flow)
         graph, entries, excess = build_residual(arcs, network.supply, prices, 0.0)
         settle_pooled(
             graph, prices, excess, self._sources(excess), np.inf, lambda: self._report("layers")
@@ -187,7 +184,7 @@ def _copies(layers: Layers) -> tuple[Integers, Integers]:
     """The left node and the layer of each copy, by layer and then by node."""
     allowed = layers.charges({}) < np.inf
     layer, kind = np.nonzero(allowed)
-    members, counts = stable_order(layers.kinds), np.bincount(layers.kinds)
+    members, counts = stable_order(layers.left.of_units), np.bincount(layers.left.of_units)
     sizes = counts[kind]
     shift = (np.cumsum(counts) - counts)[kind] - (np.cumsum(sizes) - sizes)
     keys = np.sort(

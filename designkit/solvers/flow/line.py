@@ -13,7 +13,7 @@ import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.compilation import inner
-from designkit.core.threads import dot, map_threads
+from designkit.core.threads import dot
 from designkit.solvers.flow.arrangement import is_on_line
 from designkit.solvers.flow.bound import dual_bound, safely_lower
 from designkit.solvers.flow.line_reach import Calipers, Reach, calipers_along, span_along
@@ -63,19 +63,15 @@ def solve_on_line(line: Line) -> Solution:
     problem = line.problem
     price, degrees = line.cheapest_degrees()
     edges = line.allowed_edges(degrees)
-
-    def duals_of(task: tuple[Line, float, bool]) -> Duals:
-        priced, spare, with_distance = task
-        units = priced.unit_duals(priced.prices(degrees, priced.slopes(spare)), degrees)
-        return Duals({SHORTFALL: priced.weight}, with_distance, *units, spare)
-
-    tasks = [(line, price, True)]
+    unit_duals = line.unit_duals(line.prices(degrees, line.slopes(price)), degrees)
+    duals = Duals({SHORTFALL: line.weight}, True, *unit_duals, price)
+    proofs = {}
     too_many_spares = line.spares(degrees) > line.spare
     if too_many_spares or ((degrees < line.needed) & ~line.may_be_spare).any():
         # The same flow is optimal when distances vanish, and those duals prove the shortfall.
-        tasks.append((line.without_distances(), float(too_many_spares), False))
-    duals, *proof = map_threads(duals_of, tasks) if problem.is_large else map(duals_of, tasks)
-    proofs = dict(zip([SHORTFALL], proof, strict=False))
+        flat, price = line.without_distances(), float(too_many_spares)
+        unit_duals = flat.unit_duals(flat.prices(degrees, flat.slopes(price)), degrees)
+        proofs[SHORTFALL] = Duals({SHORTFALL: 1.0}, False, *unit_duals, price)
     return Solution(edges, duals, dual_bound(problem, duals), len(line.gaps), proofs=proofs)
 
 

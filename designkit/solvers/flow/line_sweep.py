@@ -40,10 +40,10 @@ def sweep(
     The queues are quicker with `rings`, but give up equal keys in another order.
     """
     # Each segment is split at most once for each queue, and each soft limit splits one more.
-    queues = 4 if len(limits.soft) else 2
+    most = (4 if len(limits.soft) else 2) * slopes.size
     # An item is at least 1 long, and small rings stay in the cache.
     longest = int(limits.hard[:-1].max(initial=0) + 2 * lengths.max()) * 2
-    rows, counts = empty_queues(4, min(queues * slopes.size, longest), rings)
+    rows, counts = empty_queues(4, min(most, longest), rings)
     supplies, totals = np.empty(len(slopes), np.int64), np.zeros(4, np.int64)
     _sweep(positions, is_left, slopes, lengths, limits, rows, counts, totals, supplies)
     return np.abs(supplies, out=supplies)
