@@ -6,7 +6,14 @@ import pytest
 
 import designkit as dk
 from designkit.design.bipartite import whole_sets
-from designkit.solvers.flow import layers, pooled_paths, solve
+from designkit.solvers.flow import (
+    coarse_start,
+    layered_network,
+    layered_solver,
+    layers,
+    pooled_paths,
+    solve,
+)
 from tests.claims import claims, covariates
 from tests.matching.oracles import Case, integer_program, pairs_of, score
 
@@ -15,13 +22,13 @@ UP_TO_THREE = (dk.full_match, {"max_controls": 3, "max_treated": 1, "unmatched":
 BALANCED = (dk.pair_match, {"fine_balance": ["site"], "exact": "cell", "unmatched": "drop"})
 
 
-def crowded_case(rng, match, options, rules):
+def crowded_case(rng, match, options, rules, size=36):
     """More treated than controls at one end, and often ties."""
-    z = rng.permutation(36) < rng.integers(5, 17)
-    x = (3 * rng.normal(size=36) + 3 * z).round(rng.choice([0, 9]))
+    z = rng.permutation(size) < rng.integers(5, 17) * size / 36
+    x = (3 * rng.normal(size=size) + 3 * z).round(rng.choice([0, 9]))
     data = pd.DataFrame({"x": x, "z": z * 1, "flipped": 7 - 2 * x})
-    for name, size in {"age": 5, "race": 3, "site": 4, "cell": 2}.items():
-        data[name] = rng.integers(size, size=36)
+    for name, levels in {"age": 5, "race": 3, "site": 4, "cell": 2}.items():
+        data[name] = rng.integers(levels, size=size)
 
     def steps(name):
         return data[name].to_numpy()[z, None] - data[name].to_numpy()[~z]
@@ -73,6 +80,38 @@ def test_equals_the_integer_program(only_lines, monkeypatch, design, rules):
         found = case.run()
         assert score(case, pairs_of(case, found)) == pytest.approx(integer_program(case), rel=1e-7)
         assert found.verify().gap < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("design", "rules"),
+    [
+        (PAIRS, {"age"}),
+        (PAIRS, {"age", "near"}),
+        (PAIRS, {"soft age"}),
+        (UP_TO_THREE, {"age"}),
+        (UP_TO_THREE, {"near"}),
+        (BALANCED, {"age"}),
+    ],
+)
+@pytest.mark.parametrize("nearly", [0.5, 0.999])
+def test_a_start_from_a_grid_leads_to_the_optimum(only_lines, monkeypatch, design, rules, nearly):
+    monkeypatch.setattr(layers, "_MOST_COPIES", 99)
+    monkeypatch.setattr(pooled_paths, "_NEARBY", 10)
+    # Near 1, the grid often leaves out a dear copy that turns out to be needed.
+    monkeypatch.setattr(layered_solver, "_NEARLY", nearly)
+    for name, value in {"_THINNING": 2, "_FEWEST_POINTS": 0, "_FEWEST_CELLS": 1}.items():
+        monkeypatch.setattr(coarse_start, name, value)
+    starts, between = [], coarse_start.prices_between
+    monkeypatch.setattr(
+        layered_network, "prices_between", lambda *given: starts.append(1) or between(*given)
+    )
+    rng = np.random.default_rng(len(rules))
+    for _ in range(6):
+        case = crowded_case(rng, *design, rules, size=130)
+        found = case.run()
+        assert score(case, pairs_of(case, found)) == pytest.approx(integer_program(case), rel=1e-7)
+        assert found.verify().gap < 1e-6
+    assert len(starts) >= 3
 
 
 @pytest.mark.parametrize(

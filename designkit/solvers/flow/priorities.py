@@ -89,16 +89,20 @@ def solve_in_order(
     scale: float = np.inf,
     regions: Regions | None = None,
     prover: Prover | None = None,
+    weights: dict[str, float] | None = None,
 ) -> Solution:
     """The best pairs, with a proof for each priority that they do not meet in full.
 
-    The weights start from the cost of an ordinary pair, or from `scale` if that is less.
+    Unless given, the weights start from the cost of an ordinary pair, or from a lesser `scale`.
     """
     names = problem.priorities
     # Each priority's weight is its ratio times the weight of the next.
     ratios = np.full(len(names), _FIRST_RATIO)
     ratios[0] = _SHORTFALL_RATIO
     unit = min(_ordinary_cost(problem), scale)
+    if weights:
+        steps = np.array([*weights.values(), unit])
+        ratios = steps[:-1] / steps[1:]
     rounds, hint = 0, None
     while True:
         weights = _weights(names, ratios, unit)

@@ -49,13 +49,13 @@ def build_residual(
     An arc whose reduced cost is wrong by more than `slack` is first emptied or filled. Costs and
     prices may both be whole numbers.
     """
-    graph, entries, excess = _build(arcs, supply, prices, slack)
+    graph, entries, excess = _build(arcs, supply, prices, slack, ROUNDING * (prices.dtype == float))
     return Residual(*graph), entries, excess
 
 
 @returning_arrays
 def _build(
-    arcs: Arcs, supply: Integers, prices: Floats, slack: float
+    arcs: Arcs, supply: Integers, prices: Floats, slack: float, rounding: float
 ) -> tuple[tuple, Integers, Integers]:
     tail, head, capacity, arc_cost, flow = arcs
     nodes, size = len(supply), 2 * len(tail)
@@ -72,7 +72,7 @@ def _build(
     for arc in range(len(tail)):
         a, b, amount = tail[arc], head[arc], flow[arc]
         reduced = arc_cost[arc] - prices[a] + prices[b]
-        if abs(reduced) > slack + ROUNDING * (abs(prices[a]) + abs(prices[b])):
+        if abs(reduced) > slack + rounding * (abs(prices[a]) + abs(prices[b])):
             amount = capacity[arc] if reduced < 0 else np.int32(0)
         excess[a] -= amount
         excess[b] += amount

@@ -11,7 +11,7 @@ from designkit.solvers.flow.auction import settle_roughly
 from designkit.solvers.flow.bound import dual_bound, safely_lower
 from designkit.solvers.flow.candidates import Candidates, all_pairs, merge_pairs
 from designkit.solvers.flow.network import Network
-from designkit.solvers.flow.pooled_paths import settle_pooled
+from designkit.solvers.flow.pooled_paths import settle_hubs
 from designkit.solvers.flow.problem import Edges, FlowProblem, Solution
 from designkit.solvers.flow.residual import Residual, build_residual
 from designkit.solvers.flow.shortest_paths import settle_exactly
@@ -153,12 +153,10 @@ class _Search:
         network, prices = self._network, self._network.prices
         # Without distances a search soon finds a way past a hub at no cost.
         hubs = network.n_hubs * (network.problem.is_large and network.problem.costs.with_distance)
-        first = len(prices) - 1 - hubs
-        units = np.flatnonzero(excess[:first])
+        units = np.flatnonzero(excess[: len(prices) - 1 - hubs])
         if not settle_exactly(graph, prices, excess, units, budget, tick, hubs):
             return False
-        order = first + np.argsort(-excess[first:-1], kind="stable")
-        return settle_pooled(graph, prices, excess, order, budget, tick)
+        return settle_hubs(graph, prices, excess, hubs, budget, tick)
 
     def _adapt(self, parked: int, was_parked: float, lacked_pairs: bool) -> None:
         """Lift the ceilings faster while they hold many nodes back; otherwise bid more finely."""

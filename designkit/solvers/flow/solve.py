@@ -10,12 +10,13 @@ import numpy as np
 from designkit.core.arrays import Integers
 from designkit.solvers.flow.arrangement import Arrangement, arrange, is_on_line
 from designkit.solvers.flow.duplicates import expand
-from designkit.solvers.flow.layers import LayeredSolver, find_layers
+from designkit.solvers.flow.layered_solver import solve_in_layers
+from designkit.solvers.flow.layers import find_layers
 from designkit.solvers.flow.line import Line, OffTheLineError, solve_on_line, suits_line
 from designkit.solvers.flow.line_balance import balance_on_line
 from designkit.solvers.flow.line_reach import calipers_along
 from designkit.solvers.flow.near_exact import as_exact, with_weight
-from designkit.solvers.flow.priorities import priority_values, solve_in_order
+from designkit.solvers.flow.priorities import best_priorities, priority_values, solve_in_order
 from designkit.solvers.flow.problem import SHORTFALL, Duals, FlowProblem, Solution
 from designkit.solvers.flow.regions import find_regions, solve_by_region
 from designkit.solvers.flow.rounds import Report, solve_weighted
@@ -51,7 +52,7 @@ def solve(problem: FlowProblem, report: Report = lambda state: None) -> Matching
 def _attempts(problem: FlowProblem, report: Report) -> Iterator[Matching]:
     """Matchings by ever more careful means, for as long as the last one's gap is too wide."""
     exact = as_exact(problem) if is_on_line(problem.costs) else None
-    if exact and (suits_line(exact) or find_layers(exact)):
+    if exact and _is_worth_trying(exact):
         matching, priority = solve(exact, report), problem.priorities[1]
         if SHORTFALL not in matching.proofs:
             proofs = {name: with_weight(each, priority) for name, each in matching.proofs.items()}
@@ -75,6 +76,18 @@ def _attempts(problem: FlowProblem, report: Report) -> Iterator[Matching]:
         yield (last := on_units(in_order(partial(solver, noisy=False), scale=scale)))
 
 
+def _is_worth_trying(exact: FlowProblem) -> bool:
+    """Whether the problem has a quick route, and might leave nobody short."""
+    if suits_line(exact):
+        return True
+    if (layers := find_layers(exact)) is None:
+        return False
+    if layers.calipers.axes or exact.balance_levels:
+        return True
+    counting = replace(exact, priorities=(SHORTFALL,))
+    return not best_priorities(counting, {SHORTFALL: 1.0})[0][SHORTFALL]
+
+
 def _on_lines(nodes: FlowProblem, one_will_do: bool, report: Report) -> Iterator[Solution]:
     """Solutions on one line, and then on layers, unless they break a rule."""
     calipers = calipers_along(nodes)
@@ -90,8 +103,7 @@ def _on_lines(nodes: FlowProblem, one_will_do: bool, report: Report) -> Iterator
     if layers := find_layers(nodes):
         with suppress(OffTheLineError):
             for noisy in (True, False):
-                solver = LayeredSolver(nodes, layers, report, noisy)
-                yield solve_in_order(nodes, solver.solve, report, prover=solver.best_priorities)
+                yield solve_in_layers(nodes, layers, report, noisy)
 
 
 def _on_units(problem: FlowProblem, arrangement: Arrangement, solution: Solution) -> Matching:

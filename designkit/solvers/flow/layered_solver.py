@@ -1,0 +1,82 @@
+"""The route through the layers: first on ever finer grids, and then on the units themselves."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from designkit.core.arrays import Booleans
+from designkit.solvers.flow.bound import dual_bound
+from designkit.solvers.flow.coarse_start import coarsen
+from designkit.solvers.flow.layered_network import LayeredNetwork, Ruler, ruler_for
+from designkit.solvers.flow.layers import Layers
+from designkit.solvers.flow.line import OffTheLineError
+from designkit.solvers.flow.priorities import priority_values, solve_in_order
+from designkit.solvers.flow.problem import Duals, Edges, FlowProblem, Solution
+from designkit.solvers.flow.rounds import Report
+
+# A node gets its dear copies if its price on the grid would pay this share of a charge.
+_NEARLY = 0.5
+
+
+def solve_in_layers(problem: FlowProblem, layers: Layers, report: Report, noisy: bool) -> Solution:
+    solver, weights = _Solver(problem, layers, report, noisy), None
+    if (coarse := solver.coarse) and len(problem.priorities) > 1 and not problem.balance_levels:
+        # A weight that is too low costs a whole solve, and on a grid that is cheap.
+        weights = solve_in_order(coarse.problem, coarse.solve, report).duals.weights
+    # With no caliper along them, the layers collapse to a few nodes for a proof.
+    prover = solver.best_priorities if layers.calipers.axes else None
+    return solve_in_order(problem, solver.solve, report, prover=prover, weights=weights)
+
+
+class _Solver:
+    # The latest one settled.
+    _network: LayeredNetwork
+
+    def __init__(self, problem: FlowProblem, layers: Layers, report: Report, noisy: bool) -> None:
+        self.problem, self._layers, self._report, self._noisy = problem, layers, report, noisy
+        self.coarse = None
+        if found := coarsen(problem, layers):
+            self.coarse, self._groups = _Solver(*found[:2], report, noisy=False), found[2]
+
+    def solve(
+        self, problem: FlowProblem, weights: dict[str, float], *, hint: Edges | None = None
+    ) -> Solution:
+        """A `WeightedSolver`. It has no use for a hint."""
+        ruler = ruler_for(problem, self._layers, weights, with_distance=True)
+        edges, duals = self._optimum(weights, ruler)
+        if np.isinf(problem.costs.of_pairs(edges.left, edges.right)).any():
+            raise OffTheLineError
+        return Solution(edges, duals, dual_bound(problem, duals), self._network.size)
+
+    def best_priorities(self, weights: dict[str, float]) -> tuple[dict[str, int], Duals]:
+        """A `Prover`, for after `solve`."""
+        ruler = ruler_for(self.problem, self._layers, weights, with_distance=False)
+        self._network.settle(weights, ruler, self._report)
+        edges, duals = self._network.read_out()
+        # Without distances a pair may overstep a caliper, though some equally good pair does not.
+        return priority_values(replace(self.problem, costs=self._layers.rules), edges), duals
+
+    def _optimum(self, weights: dict[str, float], ruler: Ruler) -> tuple[Edges, Duals]:
+        start, may_pay = None, np.ones(len(self.problem.left), dtype=bool)
+        if self.coarse:
+            duals = self.coarse._optimum(weights, ruler)[1]
+            start = self.coarse._network.as_start(self._groups)
+            may_pay = self.coarse._would_pay(duals, _NEARLY)[self._groups]
+        while True:
+            self._network = LayeredNetwork(self.problem, self._layers, self._noisy, may_pay)
+            self._network.settle(weights, ruler, self._report, start)
+            edges, duals = self._network.read_out()
+            if not (self._would_pay(duals, 1.0) & ~may_pay).any():
+                return edges, duals
+            may_pay |= self._would_pay(duals, _NEARLY)
+
+    def _would_pay(self, duals: Duals, share: float) -> Booleans:
+        """The left nodes for which a dear layer might be worth this share of its charge."""
+        layers = self._layers
+        highest = np.full(len(layers.right.first), -np.inf)
+        np.maximum.at(highest, layers.right.of_units, duals.right)
+        charges = layers.charges(duals.weights)
+        least = np.where(charges > 0, share * charges - highest[:, None], np.inf).min(axis=0)
+        return duals.left > least[layers.left.of_units]
