@@ -198,6 +198,7 @@ def rounding_in(values: Floats, limit: float) -> float:
 
     A wild value, such as 1e20 for "unknown", must not loosen the `limit` for all the others.
     """
-    sizes = np.unique(np.abs(values))
-    ordinary = sizes[sizes <= _WILD * max(sizes[3 * (len(sizes) - 1) // 4], limit)]
-    return float(4 * np.finfo(float).eps * ordinary[-1])
+    if (largest := max(values.max(), -values.min())) > _WILD * limit:
+        sizes = np.unique(np.abs(values))
+        largest = sizes[sizes <= _WILD * max(sizes[3 * (len(sizes) - 1) // 4], limit)][-1]
+    return float(4 * np.finfo(float).eps * largest)

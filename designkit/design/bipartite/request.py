@@ -46,8 +46,8 @@ class Request:
     def stratum_sizes(self) -> tuple[Integers, Integers]:
         """The treated and the controls in each stratum."""
         strata = self.problem.strata
-        treated, controls = (np.bincount(strata.codes[r], None, strata.count) for r in self.rows)
-        return treated, controls
+        treated = np.bincount(strata.codes.compress(self.treated), None, strata.count)
+        return treated, np.bincount(strata.codes, None, strata.count) - treated
 
     @property
     def couples_strata(self) -> bool:

@@ -5,11 +5,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from designkit.core.arrays import Floats, Integers
+from designkit.core.arrays import Integers
 from designkit.solvers.costs import Costs, Rule
-from designkit.solvers.flow.duplicates import collapse, find_kinds
+from designkit.solvers.flow.duplicates import collapse, find_kinds, kinds_along
 from designkit.solvers.flow.problem import Duals, FlowProblem
-from designkit.solvers.sorting import stable_order
 from designkit.solvers.tree import spatial_order
 
 # With no more pairs than this for each unit, it is quickest to take them all.
@@ -41,39 +40,30 @@ def arrange(problem: FlowProblem, *, on_line: bool = False) -> Arrangement:
 
     On the sparse route, strata become a rule. On the others each side is sorted by stratum.
     """
-    kinds, costs = find_kinds(problem), problem.costs
-    left, right = (
-        problem.left.strata.take(kinds[0].first),
-        problem.right.strata.take(kinds[1].first),
-    )
-    strata = np.concatenate([left, right])
-    strata -= strata.min()
-    sizes = [np.bincount(side, None, strata.max() + 1) for side in np.split(strata, [len(left)])]
-    route: Literal["dense", "line", "sparse"] = "sparse"
-    orders: list[Integers]
-    if is_small(*sizes).all():
-        route, orders = "dense", [np.argsort(side, kind="stable") for side in (left, right)]
-    elif on_line:
-        route = "line"
-        orders = [
-            order_along(points.coordinates[:, 0].take(side.first), codes)
-            for points, side, codes in zip(
-                (costs.left, costs.right), kinds, (left, right), strict=True
-            )
-        ]
+    costs, sides = problem.costs, (problem.left, problem.right)
+    if on_line:
+        kinds = [kinds_along(costs.left, problem.left), kinds_along(costs.right, problem.right)]
     else:
-        if strata.any():
+        kinds = find_kinds(problem)
+    strata = [side.strata.take(kind.first) for side, kind in zip(sides, kinds, strict=True)]
+    lowest = min(codes.min() for codes in strata if len(codes))
+    count = max(codes.max() for codes in strata if len(codes)) - lowest + 1
+    sizes = [
+        np.bincount(codes - lowest, None, count) if count > 1 else len(codes) for codes in strata
+    ]
+    route: Literal["dense", "line", "sparse"] = "line" if on_line else "sparse"
+    if is_small(*sizes).all():
+        route = "dense"
+        kinds = [
+            kind.reordered(np.lexsort((kind.first, codes)))
+            for kind, codes in zip(kinds, strata, strict=True)
+        ]
+    elif not on_line:
+        if count > 1:
             costs = costs.with_rule(Rule(-0.5, 0.5), problem.left.strata, problem.right.strata)
-        distinct = costs.take(kinds[0].first, kinds[1].first)
-        orders = [spatial_order(points, costs.rules) for points in (distinct.left, distinct.right)]
-    kinds = [side.reordered(order) for side, order in zip(kinds, orders, strict=True)]
+        kinds = [
+            kind.reordered(spatial_order(points.take(kind.first), costs.rules))
+            for kind, points in zip(kinds, (costs.left, costs.right), strict=True)
+        ]
     nodes = collapse(replace(problem, costs=costs), *kinds)
     return Arrangement(nodes, kinds[0].of_units, kinds[1].of_units, route)
-
-
-def order_along(positions: Floats, strata: Integers) -> Integers:
-    """By stratum, then by position, then as they come."""
-    order = stable_order(positions)
-    if len(strata) and strata.min() < strata.max():
-        order = order[stable_order(strata[order])]
-    return order

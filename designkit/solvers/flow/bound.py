@@ -12,9 +12,9 @@ _SHARE_OF_COST = 2e-9
 _SHARE_OF_DUAL = 2e-14
 
 
-def safely_lower(duals: Floats, mean_cost: float) -> Floats:
+def safely_lower(duals: Floats, mean_cost: float, out: Floats | None = None) -> Floats:
     """Duals a shade lower. Zero stays zero: a unit with many partners would multiply the loss."""
-    lowered = np.empty(len(duals))
+    lowered = np.empty(len(duals)) if out is None else out
     _lower(np.ascontiguousarray(duals), float(mean_cost), lowered)
     return lowered
 

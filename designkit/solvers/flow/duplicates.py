@@ -7,7 +7,9 @@ import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import compiled, inner, returning_arrays
-from designkit.solvers.flow.problem import Edges, FlowProblem
+from designkit.solvers.costs import Points
+from designkit.solvers.flow.problem import Edges, FlowProblem, Side
+from designkit.solvers.sorting import stable_order
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
@@ -30,11 +32,35 @@ def find_kinds(problem: FlowProblem) -> list[Kinds]:
     costs = problem.costs
     if costs.matrix is not None:
         return [Kinds(*[np.arange(len(side))] * 2) for side in (problem.left, problem.right)]
-    tables = (
-        np.hstack([points.coordinates, points.features, side.categories, side.strata[:, None]])
+    return [
+        distinct_rows(_table(points, side))
         for points, side in ((costs.left, problem.left), (costs.right, problem.right))
-    )
-    return [distinct_rows(table) for table in tables]
+    ]
+
+
+def kinds_along(points: Points, side: Side) -> Kinds:
+    """On a line: by stratum, then by position, and then in order of first appearance."""
+    positions = points.coordinates[:, 0]
+    order = stable_order(positions)
+    if len(side) and side.strata.min() < side.strata.max():
+        order = order[stable_order(side.strata[order])]
+    # Only a unit that shares its position with a neighbour can have a twin.
+    positions, shares = positions[order], np.zeros(len(order) + 1, dtype=bool)
+    shares[1:-1] = positions[1:] == positions[:-1]
+    places = np.flatnonzero(shares[1:] | shares[:-1])
+    units = order[places]
+    twins = distinct_rows(_table(points.take(units), side.take(units)))
+    is_first = np.ones(len(order), dtype=bool)
+    is_first[places] = False
+    is_first[places[twins.first]] = True
+    first, of_units = order.compress(is_first), np.empty_like(order)
+    of_units[first] = np.arange(len(first))
+    of_units[units] = of_units[units[twins.first]][twins.of_units]
+    return Kinds(first, of_units)
+
+
+def _table(points: Points, side: Side) -> Floats:
+    return np.hstack([points.coordinates, points.features, side.categories, side.strata[:, None]])
 
 
 def collapse(problem: FlowProblem, left: Kinds, right: Kinds) -> FlowProblem:

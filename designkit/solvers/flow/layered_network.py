@@ -130,9 +130,9 @@ class LayeredNetwork:
         network, (step, _, with_distance) = self._network, self._ruler
         line = self._line.rounded(step) if with_distance else self._line.without_distances()
         degrees = degrees_from(line, self._flow[network.n_fixed + len(self._owners) :])
-        right = np.empty(len(self._order))
-        right[self._order] = line.unit_duals(network.prices[self._nodes], degrees)[1]
-        mean_cost = line.cost_of(line.flows(degrees)) / line.counts.sum()
+        flows, right = line.flows(degrees), np.empty(len(self._order))
+        right[self._order] = line.unit_duals(network.prices[self._nodes], flows)[1]
+        mean_cost = line.cost_of(flows) / line.n_units
         left = safely_lower(network.prices[: network.n_left], mean_cost)
         # A pair's cost may have been rounded up, by a step for its length and one for its charge.
         right -= 2 * step * with_distance

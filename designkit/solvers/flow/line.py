@@ -63,14 +63,15 @@ def solve_on_line(line: Line) -> Solution:
     problem = line.problem
     price, degrees = line.cheapest_degrees()
     edges = line.allowed_edges(degrees)
-    unit_duals = line.unit_duals(line.prices(degrees, line.slopes(price)), degrees)
+    flows = line.flows(degrees)
+    unit_duals = line.unit_duals(line.prices(degrees, line.slopes(price)), flows)
     duals = Duals({SHORTFALL: line.weight}, True, *unit_duals, price)
     proofs = {}
     too_many_spares = line.spares(degrees) > line.spare
     if too_many_spares or ((degrees < line.needed) & ~line.may_be_spare).any():
         # The same flow is optimal when distances vanish, and those duals prove the shortfall.
         flat, price = line.without_distances(), float(too_many_spares)
-        unit_duals = flat.unit_duals(flat.prices(degrees, flat.slopes(price)), degrees)
+        unit_duals = flat.unit_duals(flat.prices(degrees, flat.slopes(price)), flows)
         proofs[SHORTFALL] = Duals({SHORTFALL: 1.0}, False, *unit_duals, price)
     return Solution(edges, duals, dual_bound(problem, duals), len(line.gaps), proofs=proofs)
 
@@ -92,20 +93,24 @@ class Line:
         self.positions = positions[self.order]
         self.is_left: Booleans = self.order < len(left)
         self.signs = 2 * self.is_left.astype(np.int8) - 1
-        self.counts = self.along(left.counts, right.counts)
-        self.needed = self.by_side(left.low, right.low) * self.counts
-        self.most = self.by_side(left.high, right.high) * self.counts
-        self.lengths = np.column_stack([self.needed, self.most - self.needed])
-        self.may_be_spare = self.by_side(left.spare > 0, right.spare > 0)
+        # The partners that each point needs, and how many more it may have.
+        self.lengths = np.empty((len(positions), 2), np.int64)
+        for column, parts in enumerate(
+            ((left.low, right.low), (left.high - left.low, right.high - right.low))
+        ):
+            self.lengths[:, column] = self.along(parts[0] * left.counts, parts[1] * right.counts)
+        self.needed, self.n_units = self.lengths[:, 0], int(left.counts.sum() + right.counts.sum())
+        self.may_be_spare = self.is_left & bool(left.spare) | ~self.is_left & bool(right.spare)
         self.spare = left.spare * left.low + right.spare * right.low
         self.strata = strata[self.order]
-        joined = np.diff(self.strata) == 0
-        self.gaps = np.diff(self.positions) * joined
-        self.reach = Reach(self.calipers, self.positions, joined, self.is_left, self.most)
+        del positions, strata
+        self.gaps = np.diff(self.positions)
+        self.gaps[self.strata[1:] != self.strata[:-1]] = 0
+        self.reach = Reach(self.calipers, self.positions, self.strata, self.is_left, self.lengths)
         # One more partner never costs more than the length of the line.
-        self.weight = 2 * float(np.ptp(positions)) * (1 + self.reach.limits.penalty) or 1.0
+        self.weight = 2 * float(np.ptp(self.positions)) * (1 + self.reach.limits.penalty) or 1.0
         # A knot may lie within rounding of a unit.
-        positive = self.gaps[self.gaps > 1e-11 * np.abs(self.positions[1:]) * bool(len(knots))]
+        positive = self.gaps[self.gaps > (1e-11 * np.abs(self.positions[1:]) if len(knots) else 0)]
         typical = float(np.median(positive[:: len(positive) // 1000 + 1])) if len(positive) else 0.0
         size = NOISE * noisy * typical
         self.noise = self.along(usage_noise(left, size), usage_noise(right, size))
@@ -113,11 +118,8 @@ class Line:
 
     def without_distances(self) -> Line:
         line = copy(self)
-        line.gaps, line.noise, line.weight = (
-            np.zeros(len(self.gaps)),
-            np.zeros(len(self.noise)),
-            1.0,
-        )
+        zeros = np.zeros(len(self.noise))
+        line.gaps, line.noise, line.weight = zeros[1:], zeros, 1.0
         return line
 
     def rounded(self, step: float) -> Line:
@@ -126,8 +128,9 @@ class Line:
         line.gaps = np.diff(steps) * step * (np.diff(self.strata) == 0)
         return line
 
-    def by_side(self, left: int, right: int) -> np.ndarray:
-        return np.array([right, left]).take(self.is_left.view(np.int8))
+    @property
+    def most(self) -> Integers:
+        return self.lengths[:, 0] + self.lengths[:, 1]
 
     def along(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """Values for the nodes of each side, in the order of the line."""
@@ -135,10 +138,10 @@ class Line:
 
     def slopes(self, price: float) -> Floats:
         """Each node's cost of one more partner: while it lacks some, and after that."""
-        slopes = self.noise.repeat(2).reshape(-1, 2)
-        slopes[:, 0] -= (
-            np.where(self.may_be_spare, price, self.weight) if self.spare else self.weight
-        )
+        slopes = np.empty((len(self.noise), 2))
+        lack = np.where(self.may_be_spare, price, self.weight) if self.spare else self.weight
+        np.subtract(self.noise, lack, out=slopes[:, 0])
+        slopes[:, 1] = self.noise
         return slopes
 
     def degrees_at(self, slopes: Floats) -> Integers:
@@ -174,7 +177,8 @@ class Line:
         return dot(loads, self.gaps)
 
     def flows(self, degrees: Integers) -> Integers:
-        return np.cumsum(self.signs * degrees)[:-1]
+        supplies = self.signs * degrees
+        return np.cumsum(supplies, out=supplies)[:-1]
 
     def cheapest_degrees(self) -> tuple[float, Integers]:
         """The price of a spare unit, and each node's number of partners."""
@@ -236,18 +240,14 @@ class Line:
         limits = self.reach.limits
         return chain_prices(self.is_left, degrees, self.lengths, slopes, self.gaps, limits, aim)
 
-    def unit_duals(self, prices: Floats, degrees: Integers) -> tuple[Floats, Floats]:
+    def unit_duals(self, prices: Floats, flows: Integers) -> tuple[Floats, Floats]:
         """The duals of the left nodes and of the right."""
-        flows = self.flows(degrees)
-        mean_cost = self.cost_of(flows) / self.counts.sum()
+        mean_cost, own = self.cost_of(flows) / self.n_units, self.signs * prices
+        self.reach.take_tolls(own, prices, flows, self.gaps)
         duals = np.empty(len(prices))
-        tolls = self.reach.tolls(prices, flows, self.gaps)
-        own = self.signs * prices
-        own -= tolls
-        duals[self.order] = own
-        ends = np.cumsum([len(self.problem.left), len(self.problem.right)])
-        left, right, _ = np.split(safely_lower(duals, mean_cost), ends)
-        return left, right
+        duals[self.order] = safely_lower(own, mean_cost, out=own)
+        n_left, n_right = len(self.problem.left), len(self.problem.right)
+        return duals[:n_left], duals[n_left : n_left + n_right]
 
 
 @inner

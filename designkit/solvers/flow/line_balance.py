@@ -53,7 +53,7 @@ def balance_on_line(
 
     degrees = degrees_from(line, graph.inward[entries[network.n_fixed :]])
     edges = line.allowed_edges(degrees)
-    unit_duals = np.concatenate(line.unit_duals(network.prices[line.order], degrees))
+    unit_duals = np.concatenate(line.unit_duals(network.prices[line.order], line.flows(degrees)))
     duals = replace(network.duals(unit_duals, with_distance=True), spare=0.0)
     return Solution(edges, duals, dual_bound(problem, duals), len(line.gaps))
 
@@ -112,7 +112,8 @@ class _CategoryPrices:
         order = stable_order(-margins)
         order = order[np.argsort(self._codes[order], kind="stable")]
         bounds = np.r_[0, np.cumsum(np.bincount(self._codes, minlength=len(prices)))]
-        totals = np.r_[0, np.cumsum(line.most[order])]
+        most = line.most
+        totals = np.r_[0, np.cumsum(most[order])]
         used = np.bincount(self._codes, outflow, len(prices))
         goals = np.round(used + stride * (self._targets - used))
         cut = np.searchsorted(totals, totals[bounds[:-1]] + goals)
@@ -129,7 +130,7 @@ class _CategoryPrices:
             top = (low + high) / 2
             taken = np.clip(
                 goals,
-                *(np.bincount(self._codes, line.most * (margins > p)) for p in (top, top - weight)),
+                *(np.bincount(self._codes, most * (margins > p)) for p in (top, top - weight)),
             )
             if taken.sum() == goals.sum():
                 break

@@ -95,6 +95,16 @@ def calipers_along(problem: FlowProblem) -> Calipers:
     return Calipers(tuple(hard), soft, by_left)
 
 
+class _Carriers(NamedTuple):
+    """The points of the side whose reach is counted."""
+
+    places: Integers
+    positions: Floats
+    strata: Integers
+    # The capacity of all those before each, and then of all.
+    totals: Integers
+
+
 class Reach:
     """The limits that calipers set on the flow, and what their prices add to each carrier's."""
 
@@ -102,43 +112,42 @@ class Reach:
         self,
         calipers: Calipers,
         positions: Floats,
-        joined: Booleans,
+        strata: Integers,
         is_left: Booleans,
-        capacities: Integers,
+        lengths: Integers,
     ) -> None:
-        self._by_left, self._carriers = calipers.by_left, is_left == calipers.by_left
-        # For each caliper, where the run of points within reach of each gap starts and ends.
-        self._windows: list[tuple[Integers, bool]] = []
+        self._by_left, self._places = calipers.by_left, np.flatnonzero(is_left == calipers.by_left)
+        capacities = lengths[self._places, 0] + lengths[self._places, 1]
+        carriers = _Carriers(
+            self._places,
+            positions[self._places],
+            strata[self._places],
+            np.r_[0, np.cumsum(capacities)],
+        )
+        self._totals = carriers.totals
         hard = np.full((len(positions), 2), UNLIMITED)
         soft = hard.copy() if calipers.soft else hard[:0]
+        # Whether each caliper that has limits is the soft one.
+        self._kinds: list[bool] = []
         for spans, limits in (((calipers.soft,), soft), (calipers.hard, hard)):
-            if not (reaches := [calipers.reach(span) for span in spans if span]):
-                continue
-            windows = np.empty((2, len(joined)), np.int32)
-            (behind, ahead), is_soft = np.min(reaches, axis=0), limits is soft
-            # The flow that leaves the carriers behind a gap runs rightwards if they are left units.
-            rightwards = int(self._by_left)
-            _find_limits(
-                positions,
-                joined,
-                capacities * self._carriers,
-                behind,
-                ahead,
-                is_soft,
-                windows,
-                limits,
-                rightwards,
-            )
-            self._windows.append((windows, is_soft))
-        hard[np.flatnonzero(~joined)] = 0
+            if reaches := [calipers.reach(span) for span in spans if span]:
+                (behind, ahead), is_soft = np.min(reaches, axis=0), limits is soft
+                # The flow that leaves the carriers behind a gap runs rightwards if they are left.
+                rightwards = int(self._by_left)
+                _find_limits(
+                    positions, strata, carriers, behind, ahead, is_soft, limits, rightwards
+                )
+                self._kinds.append(is_soft)
+        hard[np.flatnonzero(strata[1:] != strata[:-1])] = 0
         self.limits = Limits(hard, soft, calipers.soft.penalty if calipers.soft else 0.0)
 
-    def tolls(self, prices: Floats, flows: Integers, gaps: Floats) -> Floats | float:
-        """For each point, the prices of the full gaps across which it could carry flow."""
+    def take_tolls(self, duals: Floats, prices: Floats, flows: Integers, gaps: Floats) -> None:
+        """Take from each carrier's dual the prices of the full gaps that it could carry across."""
         total: Floats | float = 0.0
-        for windows, is_soft in self._windows:
+        for is_soft in self._kinds:
             limits = self.limits.soft if is_soft else self.limits.hard
-            full = np.flatnonzero((flows >= limits[:-1, 1]) | (-flows >= limits[:-1, 0]))
+            full = np.empty(len(flows), np.int32)
+            full = full[: _find_full(flows, limits, full)]
             signs = np.sign(flows[full])
             tolls = signs * (prices[full] - prices[full + 1]) - gaps[full]
             if len(self.limits.soft):
@@ -147,13 +156,15 @@ class Reach:
                 share = np.minimum(tolls, self.limits.penalty * gaps[full] * beyond)
                 tolls = share if is_soft else tolls - share
             full, tolls = full[tolls > 0], tolls[tolls > 0]
-            behind = (flows[full] > 0) == self._by_left
-            starts = np.where(behind, windows[0, full], full + 1)
-            stops = np.where(behind, full + 1, windows[1, full])
-            sums = _sum_over_runs(starts, stops, tolls, len(prices))
-            sums *= self._carriers
-            total = np.add(sums, total, out=sums)
-        return total
+            # A limit is the capacity of a run of carriers that ends, or starts, at the gap.
+            rightwards, near = flows[full] > 0, np.searchsorted(self._places, full, side="right")
+            run = limits[full, rightwards.view(np.int8)] * np.where(
+                rightwards == self._by_left, -1, 1
+            )
+            far = np.searchsorted(self._totals, self._totals[near] + run)
+            starts, stops = np.minimum(near, far), np.maximum(near, far)
+            total = total + _sum_over_runs(starts, stops, tolls, len(self._places))
+        duals[self._places] -= total
 
 
 def _sum_over_runs(starts: Integers, stops: Integers, values: Floats, count: int) -> Floats:
@@ -168,29 +179,46 @@ def _sum_over_runs(starts: Integers, stops: Integers, values: Floats, count: int
 @inner
 def _find_limits(
     positions: Floats,
-    joined: Booleans,
-    capacities: Integers,
+    strata: Integers,
+    carriers: _Carriers,
     behind: float,
     ahead: float,
     is_soft: bool,
-    windows: Integers,
     limits: Integers,
     column: int,
 ) -> None:
-    """For each gap, the points within reach, and the capacity behind (in `column`) and ahead."""
-    start = stop = before = after = 0
-    for gap in range(len(joined)):
-        near, far = positions[gap], positions[gap + 1]
+    """For each gap, the capacity within reach behind it (in `column`) and ahead of it."""
+    places, own_positions, own_strata, totals = carriers
+    start = middle = stop = 0
+    for gap in range(len(positions) - 1):
+        near, far, stratum = positions[gap], positions[gap + 1], strata[gap]
         if is_soft:
             # No knot lies within a gap, so its middle decides whatever the rounding.
             near = far = (near + far) / 2
-        before += capacities[gap]
-        while start <= gap and (not joined[gap] or positions[start] < far - behind):
-            before -= capacities[start]
+        if middle < len(places):
+            middle += places[middle] == gap
+        while start < middle and (
+            own_strata[start] != stratum or own_positions[start] < far - behind
+        ):
             start += 1
-        after, stop = (after - capacities[gap], stop) if stop > gap else (0, gap + 1)
-        while stop < len(positions) and joined[stop - 1] and positions[stop] <= near + ahead:
-            after += capacities[stop]
+        stop = max(stop, middle)
+        while (
+            stop < len(places)
+            and own_strata[stop] == stratum
+            and own_positions[stop] <= near + ahead
+        ):
             stop += 1
-        windows[0, gap], windows[1, gap] = start, stop
-        limits[gap, column], limits[gap, 1 - column] = before, after
+        joined = strata[gap + 1] == stratum
+        limits[gap, column] = (totals[middle] - totals[start]) * joined
+        limits[gap, 1 - column] = totals[stop] - totals[middle]
+
+
+@inner
+def _find_full(flows: Integers, limits: Integers, full: Integers) -> int:
+    """List the gaps whose flow has reached a limit. Returns their number."""
+    count = 0
+    for gap, flow in enumerate(flows):
+        if flow >= limits[gap, 1] or -flow >= limits[gap, 0]:
+            full[count] = gap
+            count += 1
+    return count
