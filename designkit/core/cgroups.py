@@ -22,11 +22,11 @@ def memory_left() -> float:
     """Bytes that can still be had. Other processes in a group count against its limit."""
     left = math.inf
     for group in _groups("memory"):
-        statistics = dict(re.findall(r"(\w+) (\d+)", _read(group / "memory.stat")))
         for limit_file, use_file, total in _MEMORY_FILES:
-            limit, use = _read(group / limit_file), _read(group / use_file)
-            if not limit.isdecimal():
+            if not (limit := _read(group / limit_file)).isdecimal():
                 continue
+            use = _read(group / use_file)
+            statistics = dict(re.findall(r"(\w+) (\d+)", _read(group / "memory.stat")))
             # Version 1 also reports the limits of groups that a container cannot see.
             least = min(int(limit), int(statistics.get("hierarchical_memory_limit", limit)))
             # The kernel gives up cached files before it kills anything.

@@ -58,6 +58,30 @@ def test_everyday_designs_on_claims(only_lines, match, options):
     assert design.verify().proved_optimal
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"controls": 2}, {"n_pairs": 3}, {"penalty": 5.0}, {"side": "above"}], ids=str
+)
+def test_controls_out_of_reach_are_left_out_and_the_duals_hold_for_them(only_lines, options):
+    rng, smaller = np.random.default_rng(1), 0
+    rule = {name: options[name] for name in ("penalty", "side") if name in options}
+    options = {name: value for name, value in options.items() if name not in rule}
+    for _ in range(15):
+        z = np.arange(90) < 7
+        x = np.where(z, rng.normal(3, 1.5, 90), rng.normal(0, 2, 90)).round(rng.choice([1, 9]))
+        steps = x[z, None] - x[~z]
+        excess = (steps if "side" in rule else np.abs(steps)) - 0.75
+        costs = np.abs(steps) + np.where(excess > 0, rule.get("penalty", np.inf) * excess, 0)
+        given = options | {"calipers": dk.Caliper("x", 0.75, **rule), "unmatched": "drop"}
+        data = pd.DataFrame({"x": x, "z": z * 1})
+        case = Case(dk.pair_match, data, dk.Euclidean("x"), given, costs)
+        if (best := integer_program(case)) is not None:
+            design = case.run()
+            assert score(case, pairs_of(case, design)) == pytest.approx(best, rel=1e-7)
+            assert design.verify().gap < 1e-6
+            smaller += design.certificate.pairs_stored < len(set(x)) - 5
+    assert smaller >= 10
+
+
 def test_near_exact_that_can_be_met_stays_on_the_line(only_lines):
     data, age = claims(3000), dk.Euclidean("age")
     near = dk.pair_match(data, "z", age, near_exact=["sex", "race"], fine_balance="year")
@@ -74,7 +98,8 @@ def test_the_sweep_equals_a_dynamic_program_under_any_limits():
         lengths = rng.integers(3, size=(12, 2))
         hard, soft = rng.integers(6, size=(2, 12, 2))
         hard[-1] = soft[-1] = 99
-        degrees = sweep(positions, is_left, slopes, lengths, Limits(hard, soft, 3.0))
+        columns = tuple(slopes.T.copy()), tuple(lengths.T.copy())
+        degrees = sweep(positions, is_left, *columns, Limits(hard, soft, 3.0))
 
         least, found, flow = np.where(flows == 0, 0.0, np.inf), 0.0, 0
         for point, gap in enumerate(np.diff(positions, append=1)):

@@ -39,8 +39,8 @@ def check_shortfall(
 ) -> None:
     """Raise if the best that can be done is less than was asked."""
     treated = request.treated
-    matched = np.count_nonzero(degrees[treated])
-    used = np.count_nonzero(degrees[~treated])
+    matched = np.count_nonzero((degrees > 0) & treated)
+    used = np.count_nonzero(degrees) - matched
     strata = ["the exact strata"] * bool(request.problem.strata.columns)
     under = " and ".join([*strata, *request.bans]) or "the limits on the sets"
     if not matched:

@@ -17,7 +17,7 @@ from designkit.core.threads import dot
 from designkit.solvers.flow.arrangement import is_on_line
 from designkit.solvers.flow.bound import dual_bound, safely_lower
 from designkit.solvers.flow.line_reach import Calipers, Reach, calipers_along, span_along
-from designkit.solvers.flow.line_sweep import chain_prices, sweep
+from designkit.solvers.flow.line_sweep import Slopes, chain_prices, sweep
 from designkit.solvers.flow.network import usage_noise
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Solution
 from designkit.solvers.flow.rounds import NOISE
@@ -93,13 +93,9 @@ class Line:
         self.positions = positions[self.order]
         self.is_left: Booleans = self.order < len(left)
         self.signs = 2 * self.is_left.astype(np.int8) - 1
-        # The partners that each point needs, and how many more it may have.
-        self.lengths = np.empty((len(positions), 2), np.int64)
-        for column, parts in enumerate(
-            ((left.low, right.low), (left.high - left.low, right.high - right.low))
-        ):
-            self.lengths[:, column] = self.along(parts[0] * left.counts, parts[1] * right.counts)
-        self.needed, self.n_units = self.lengths[:, 0], int(left.counts.sum() + right.counts.sum())
+        self.needed = self.along(left.low * left.counts, right.low * right.counts)
+        extra = self.along(*((side.high - side.low) * side.counts for side in (left, right)))
+        self.lengths, self.n_units = (self.needed, extra), left.counts.sum() + right.counts.sum()
         self.may_be_spare = self.is_left & bool(left.spare) | ~self.is_left & bool(right.spare)
         self.spare = left.spare * left.low + right.spare * right.low
         self.strata = strata[self.order]
@@ -130,21 +126,18 @@ class Line:
 
     @property
     def most(self) -> Integers:
-        return self.lengths[:, 0] + self.lengths[:, 1]
+        return self.lengths[0] + self.lengths[1]
 
     def along(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """Values for the nodes of each side, in the order of the line."""
         return np.concatenate([left, right, np.zeros(self.n_knots, left.dtype)])[self.order]
 
-    def slopes(self, price: float) -> Floats:
+    def slopes(self, price: float) -> Slopes:
         """Each node's cost of one more partner: while it lacks some, and after that."""
-        slopes = np.empty((len(self.noise), 2))
         lack = np.where(self.may_be_spare, price, self.weight) if self.spare else self.weight
-        np.subtract(self.noise, lack, out=slopes[:, 0])
-        slopes[:, 1] = self.noise
-        return slopes
+        return self.noise - lack, self.noise
 
-    def degrees_at(self, slopes: Floats) -> Integers:
+    def degrees_at(self, slopes: Slopes) -> Integers:
         """Each node's number of partners in a cheapest flow."""
         # Without noise the order of equal keys picks the design, which a study should keep.
         rings = self.problem.is_large and bool(self.noise.any())
@@ -235,7 +228,7 @@ class Line:
             raise OffTheLineError
         return edges
 
-    def prices(self, degrees: Integers, slopes: Floats, aim: float = 0.0) -> Floats:
+    def prices(self, degrees: Integers, slopes: Slopes, aim: float = 0.0) -> Floats:
         """What one more unit of supply would cost at each point; of all that fit, nearest `aim`."""
         limits = self.reach.limits
         return chain_prices(self.is_left, degrees, self.lengths, slopes, self.gaps, limits, aim)

@@ -12,6 +12,7 @@ from designkit.core.arrays import Floats, Integers
 from designkit.solvers.flow.bound import dual_bound
 from designkit.solvers.flow.line import Line
 from designkit.solvers.flow.line_arcs import degrees_from, neighbour_arcs
+from designkit.solvers.flow.line_sweep import Slopes
 from designkit.solvers.flow.network import Network
 from designkit.solvers.flow.problem import SHORTFALL, Edges, FlowProblem, Solution
 from designkit.solvers.flow.residual import build_residual
@@ -69,9 +70,10 @@ class _CategoryPrices:
         self._codes = codes.astype(np.min_scalar_type(len(self._targets)))
         self._slopes = line.slopes(0.0)
 
-    def slopes(self, prices: Floats) -> Floats:
+    def slopes(self, prices: Floats) -> Slopes:
         own = prices[self._codes]
-        return self._slopes + np.where(self._line.is_left, -own, own)[:, None]
+        own = np.where(self._line.is_left, -own, own)
+        return self._slopes[0] + own, self._slopes[1] + own
 
     def outflow(self, degrees: Integers) -> Integers:
         """What each point passes to its category: its missing partners if left, else its own."""

@@ -16,7 +16,7 @@ import numpy as np
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.compilation import inner
 from designkit.solvers.costs import Costs
-from designkit.solvers.flow.line_sweep import Limits
+from designkit.solvers.flow.line_sweep import Lengths, Limits
 from designkit.solvers.flow.problem import FlowProblem
 
 UNLIMITED = 2**52
@@ -114,10 +114,10 @@ class Reach:
         positions: Floats,
         strata: Integers,
         is_left: Booleans,
-        lengths: Integers,
+        lengths: Lengths,
     ) -> None:
         self._by_left, self._places = calipers.by_left, np.flatnonzero(is_left == calipers.by_left)
-        capacities = lengths[self._places, 0] + lengths[self._places, 1]
+        capacities = lengths[0][self._places] + lengths[1][self._places]
         carriers = _Carriers(
             self._places,
             positions[self._places],

@@ -16,6 +16,11 @@ from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.compilation import helper, inlined, inner
 from designkit.solvers.flow.double_queue import ITEMS, empty_queues, extreme, push, take
 
+# For each point: first the partners that it needs, and then those that it may have besides.
+Lengths = tuple[Integers, Integers]
+# The cost of each of those partners.
+Slopes = tuple[Floats, Floats]
+
 
 class Limits(NamedTuple):
     """On the flow past each point: leftwards in column 0, and rightwards in column 1."""
@@ -29,8 +34,8 @@ class Limits(NamedTuple):
 def sweep(
     positions: Floats,
     is_left: Booleans,
-    slopes: Floats,
-    lengths: Integers,
+    slopes: Slopes,
+    lengths: Lengths,
     limits: Limits,
     rings: bool = True,
 ) -> Integers:
@@ -40,11 +45,11 @@ def sweep(
     The queues are quicker with `rings`, but give up equal keys in another order.
     """
     # Each segment is split at most once for each queue, and each soft limit splits one more.
-    most = (4 if len(limits.soft) else 2) * slopes.size
+    most = (4 if len(limits.soft) else 2) * 2 * len(positions)
     # An item is at least 1 long, and small rings stay in the cache.
-    longest = int(limits.hard[:-1].max(initial=0) + 2 * lengths.max()) * 2
+    longest = int(limits.hard[:-1].max(initial=0) + 2 * max(map(np.max, lengths))) * 2
     rows, counts = empty_queues(4, min(most, longest), rings)
-    supplies, totals = np.empty(len(slopes), np.int64), np.zeros(4, np.int64)
+    supplies, totals = np.empty(len(positions), np.int64), np.zeros(4, np.int64)
     _sweep(positions, is_left, slopes, lengths, limits, rows, counts, totals, supplies)
     return np.abs(supplies, out=supplies)
 
@@ -53,8 +58,8 @@ def sweep(
 def _sweep(
     positions: Floats,
     is_left: Booleans,
-    slopes: Floats,
-    lengths: Integers,
+    slopes: Slopes,
+    lengths: Lengths,
     limits: Limits,
     rows: Floats,
     counts: Integers,
@@ -62,21 +67,21 @@ def _sweep(
     supplies: Integers,
 ) -> None:
     """`totals` holds the length of each side's segments, and then of those in its outer queue."""
-    (count, segments), (hard, soft, penalty) = slopes.shape, limits
+    count, (hard, soft, penalty) = len(positions), limits
     for point in range(count):
         # A right point starts with all its partners, and its segments give them up.
         side = 0 if is_left[point] else 1
-        supplies[point] = -side * (lengths[point, 0] + lengths[point, 1])
+        supplies[point] = -side * (lengths[0][point] + lengths[1][point])
         # A key is the slope with the tilt so far taken off; side 0 tilts down and side 1 up.
         tilt, owner = positions[point] - positions[count // 2], float(point)
         sign, other, outer = 2 * side - 1, 1 - side, 2 + side
         across, steeper = 2 * sign * tilt, sign * penalty * tilt
-        for segment in range(segments):
+        for segment in range(2):
             # So much passes to the other side: this segment, or any that lie nearer zero flow.
-            moving = length = lengths[point, segment]
+            moving = length = lengths[segment][point]
             if length == 0:
                 continue
-            key = -sign * (slopes[point, segment] + tilt)
+            key = -sign * (slopes[segment][point] + tilt)
             totals[other] += length
             if counts[outer, ITEMS]:
                 push(rows, counts, outer, key - steeper, length, owner)
@@ -142,16 +147,13 @@ def _pass_on(
 def chain_prices(
     is_left: Booleans,
     degrees: Integers,
-    lengths: Integers,
-    slopes: Floats,
+    lengths: Lengths,
+    slopes: Slopes,
     gaps: Floats,
     limits: Limits,
     aim: float,
 ) -> Floats:
-    """Prices of the points, as near `aim` as may be, that prove these degrees a cheapest flow.
-
-    A point has lengths[point, 0] partners at slopes[point, 0] each, then lengths[point, 1] more.
-    """
+    """Prices of the points, as near `aim` as may be, that prove these degrees a cheapest flow."""
     prices, highest = np.empty(len(degrees)), np.empty(len(degrees))
     _chain(is_left, degrees, lengths, slopes, gaps, limits, aim, prices, highest)
     return prices
@@ -161,8 +163,8 @@ def chain_prices(
 def _chain(
     is_left: Booleans,
     degrees: Integers,
-    lengths: Integers,
-    slopes: Floats,
+    lengths: Lengths,
+    slopes: Slopes,
     gaps: Floats,
     limits: Limits,
     aim: float,
@@ -171,14 +173,14 @@ def _chain(
 ) -> None:
     count, low, high, flow = len(degrees), -np.inf, np.inf, 0
     for point in range(count):
-        degree, needed = degrees[point], lengths[point, 0]
+        degree, needed = degrees[point], lengths[0][point]
         # A dual is at least the saving from one more partner, and at most the cost of one fewer.
         least = -np.inf
-        if degree < needed + lengths[point, 1]:
-            least = -slopes[point, 0] if degree < needed else -slopes[point, 1]
+        if degree < needed + lengths[1][point]:
+            least = -slopes[0][point] if degree < needed else -slopes[1][point]
         most = np.inf
         if degree:
-            most = -slopes[point, 1] if degree > needed else -slopes[point, 0]
+            most = -slopes[1][point] if degree > needed else -slopes[0][point]
         if not is_left[point]:
             least, most, degree = -most, -least, -degree
         prices[point], highest[point] = max(low, least), min(high, most)

@@ -14,6 +14,7 @@ from designkit.solvers.flow.layered_solver import solve_in_layers
 from designkit.solvers.flow.layers import find_layers
 from designkit.solvers.flow.line import Line, OffTheLineError, solve_on_line, suits_line
 from designkit.solvers.flow.line_balance import balance_on_line
+from designkit.solvers.flow.line_pruning import usable_right, with_all_right
 from designkit.solvers.flow.line_reach import calipers_along
 from designkit.solvers.flow.near_exact import as_exact, with_weight
 from designkit.solvers.flow.priorities import best_priorities, priority_values, solve_in_order
@@ -90,20 +91,28 @@ def _is_worth_trying(exact: FlowProblem) -> bool:
 
 def _on_lines(nodes: FlowProblem, one_will_do: bool, report: Report) -> Iterator[Solution]:
     """Solutions on one line, and then on layers, unless they break a rule."""
-    calipers = calipers_along(nodes)
-    # A soft caliper slows the sweep, and often no pair is beyond it.
-    for held in dict.fromkeys([calipers.without_soft(), calipers]) if one_will_do else ():
-        with suppress(OffTheLineError):
-            for noisy in (True, False):
-                line = Line(nodes, noisy, held)
-                if nodes.balance_levels:
-                    yield solve_in_order(nodes, partial(balance_on_line, line, report), report)
-                else:
-                    yield solve_on_line(line)
+    if one_will_do:
+        yield from _on_one_line(nodes, report)
     if layers := find_layers(nodes):
         with suppress(OffTheLineError):
             for noisy in (True, False):
                 yield solve_in_layers(nodes, layers, report, noisy)
+
+
+def _on_one_line(nodes: FlowProblem, report: Report) -> Iterator[Solution]:
+    calipers, usable = calipers_along(nodes), usable_right(nodes)
+    kept = nodes if usable is None else nodes.take(np.arange(len(nodes.left)), usable)
+    # A soft caliper slows the sweep, and often no pair is beyond it.
+    for held in dict.fromkeys([calipers.without_soft(), calipers]):
+        with suppress(OffTheLineError):
+            for noisy in (True, False):
+                line = Line(kept, noisy, held)
+                if nodes.balance_levels:
+                    yield solve_in_order(nodes, partial(balance_on_line, line, report), report)
+                elif usable is None:
+                    yield solve_on_line(line)
+                else:
+                    yield with_all_right(solve_on_line(line), usable, len(nodes.right))
 
 
 def _on_units(problem: FlowProblem, arrangement: Arrangement, solution: Solution) -> Matching:
