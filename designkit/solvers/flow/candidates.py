@@ -15,6 +15,8 @@ from designkit.solvers.tree import Tree, build_tree
 _FIRST_NEIGHBOURS = 6
 _FIRST_NEIGHBOURS_OF_RIGHT = 3
 _LATER_NEIGHBOURS = 6
+# With smooth duals more of a node's best pairs are of use, and few nodes want the same ones.
+_FIRST_IF_SMOOTH, _LATER_IF_SMOOTH = 20, 10
 # Searching from the changed nodes alone pays while they are fewer than this share.
 _FEW_CHANGES = 0.5
 # Left nodes with room for every right node price their pairs alone if they are this few. They can
@@ -55,6 +57,7 @@ class Candidates:
             Herds(view, np.maximum(need, 1), rng) for view, need in zip(views, needs, strict=True)
         ]
         self._first = _FIRST_NEIGHBOURS * (2 if problem.balance_levels else 1)
+        self._later = _LATER_NEIGHBOURS
         self._extra = np.maximum(1.5 * (np.concatenate(needs) - 1), 0).astype(np.int64)
         self._extra[: len(left)] += self._few_left * _EXTRA_OF_FEW
         # Every pair that costs less than a node's radius is in the network.
@@ -104,11 +107,19 @@ class Candidates:
         partner = np.empty(len(duals))
         partner[left], partner[right] = duals[right].max(), duals[left].max()
         reach = duals + margins + (partner if caps is None else np.minimum(partner, caps))
-        counts = (searching & (reach > self._radius)) * (self._extra + _LATER_NEIGHBOURS)
+        counts = (searching & (reach > self._radius)) * (self._extra + self._later)
         pairs, nodes, _ = self._search(duals, duals + margins, counts, graph, caps)
         cut_short = (counts > 0) & (np.bincount(nodes, minlength=len(counts)) == counts)
         self._cleared = np.where(cut_short, -np.inf, duals)
         return pairs
+
+    def at_smooth_duals(self, duals: Floats, margin: float, graph: Residual) -> Pairs:
+        """Many omitted pairs for each left node. Later searches expect smooth duals too."""
+        self._herds, self._later = [], _LATER_IF_SMOOTH
+        self.forget()
+        counts = self._extra + _FIRST_IF_SMOOTH
+        counts[self._sides[1]] = 0
+        return self._search(duals, duals + margin, counts, graph, None)[0]
 
     def forget(self) -> None:
         """Pairs, other than the nearest, have left the network: every node must search again."""
@@ -131,7 +142,7 @@ class Candidates:
             own_caps = None if caps is None else caps[side]
             prices, wanted = duals[other], counts[side]
             best = cheapest_pairs(costs, tree, prices, limits[side], wanted, known, own_caps)
-            if graph is None:
+            if graph is None or not self._herds:
                 return [best]
             herds = self._herds[side is right]
             return [best, *herds.varied_pairs(best, wanted, prices, limits[side], known)]
@@ -147,7 +158,11 @@ class Candidates:
 
 def merge_pairs(first: Pairs, second: Pairs) -> Pairs:
     """The first pairs, and those of the second that are not among them."""
+    return Pairs._make(map(np.concatenate, zip(first, pairs_not_in(first, second), strict=True)))
+
+
+def pairs_not_in(first: Pairs, second: Pairs) -> Pairs:
     seen, keys = ((pairs.left.astype(np.int64) << 32) + pairs.right for pairs in (first, second))
     seen = np.append(np.sort(seen), np.iinfo(np.int64).max)
     fresh = np.flatnonzero(seen[np.searchsorted(seen, keys)] != keys)
-    return Pairs._make(map(np.concatenate, zip(first, (b[fresh] for b in second), strict=True)))
+    return Pairs._make(column[fresh] for column in second)

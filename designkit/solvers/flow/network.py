@@ -161,6 +161,12 @@ class Network:
                 costs = np.sort(np.repeat(cheapest[nodes], side.counts))
                 self.prices[self._hub] = sign * min(costs[-side.spare - 1], self.weights[SHORTFALL])
 
+    def best_offers(self, right_duals: Floats) -> Floats:
+        """The highest dual of each left node that leaves none of its pairs underpriced."""
+        offers, pairs = np.full(self.n_left, np.inf), self.pairs
+        np.minimum.at(offers, pairs.tail, pairs.cost - right_duals[pairs.head - self.n_left])
+        return offers
+
     def add_pairs(self, pairs: Pairs, slack: float = 0.0) -> None:
         """Add pairs, and lower prices so that none is underpriced by more than `slack`."""
         tail, head = pairs.left.astype(np.int32), (pairs.right + self.n_left).astype(np.int32)

@@ -9,10 +9,11 @@ from designkit.core.threads import dot
 from designkit.solvers.finds import Pairs
 from designkit.solvers.flow.auction import settle_roughly
 from designkit.solvers.flow.bound import dual_bound, safely_lower
-from designkit.solvers.flow.candidates import Candidates, all_pairs, merge_pairs
+from designkit.solvers.flow.candidates import Candidates, all_pairs, merge_pairs, pairs_not_in
+from designkit.solvers.flow.crowd_start import can_be_thinned, smooth_duals
 from designkit.solvers.flow.network import Network
 from designkit.solvers.flow.pooled_paths import settle_hubs
-from designkit.solvers.flow.problem import Edges, FlowProblem, Solution
+from designkit.solvers.flow.problem import Duals, Edges, FlowProblem, Solution
 from designkit.solvers.flow.residual import Residual, build_residual
 from designkit.solvers.flow.shortest_paths import settle_exactly
 
@@ -37,6 +38,11 @@ _KEPT_SLACKS = 2
 _ANTICIPATION = 0.1
 # A node at its ceiling lacked pairs, not room to rise, if a new one saves this share of a step.
 _RELIEF = 0.5
+# There is a crowd if the first round leaves this share of the needy nodes at their ceilings.
+_CROWD_SHARE = 0.04
+# As shares of a typical cost: the slack at which a rough solve stops and bidding from its prices
+# starts, and the margin within which pairs are then added.
+_ROUGH_SLACK, _SMOOTH_MARGIN = 0.03, 0.3
 
 
 def solve_weighted(
@@ -47,8 +53,12 @@ def solve_weighted(
     dense: bool,
     noisy: bool = True,
     hint: Edges | None = None,
+    rough: bool = False,
 ) -> Solution:
-    """Minimise the cost plus each priority times its weight. `hint` holds pairs worth trying."""
+    """Minimise the cost plus each priority times its weight. `hint` holds pairs worth trying.
+
+    A `rough` solution is not optimal, and its duals prove nothing.
+    """
     costs = problem.costs
     candidates = None if dense else Candidates(problem)
     pairs = candidates.nearest() if candidates else all_pairs(problem)
@@ -63,7 +73,7 @@ def solve_weighted(
     if candidates is None:
         search.settle(np.inf)
     else:
-        search.run(candidates)
+        search.run(candidates, rough)
     return search.solution()
 
 
@@ -83,11 +93,11 @@ class _Search:
         self._round = self._most_pairs = 0
         # How far a price may rise in one round; and the slack of bidding, 0 when solving exactly.
         self._step = typical
-        self._slack = 0.0
+        self._slack, self._is_smooth = 0.0, False
         self._last_slack = _LAST_SLACK * typical
         self._patience, self._bidding_patience = _PATIENCE, _BIDDING_PATIENCE
 
-    def run(self, candidates: Candidates) -> None:
+    def run(self, candidates: Candidates, rough: bool) -> None:
         network = self._network
         cheapest = network.cheapest_costs()
         network.guess_prices(cheapest, self._typical)
@@ -98,6 +108,12 @@ class _Search:
             network.ceilings[:] = floor + self._step if was_parked else np.inf
             graph = self.settle(self._patience)
             duals, parked = self._duals, network.needy[network.parked]
+            if rough and not len(parked) and self._slack < _ROUGH_SLACK * self._typical:
+                return
+            is_crowd = len(parked) > _CROWD_SHARE * len(network.needy)
+            if is_crowd and self._round == 1 and can_be_thinned(network.problem):
+                before = self._start_smoothly(candidates, graph)
+                continue
             margins = _ANTICIPATION * np.maximum(duals - before, 0) * (len(parked) > 0)
             margins[parked] += self._step
             pairs = candidates.underpriced(duals, margins, graph)
@@ -106,7 +122,7 @@ class _Search:
             savings = duals[ends[0]] + duals[ends[1]] - pairs.cost
             if not (self._slack or len(parked) or (savings > 0).any()):
                 return
-            if self._slack and not len(parked):
+            if self._slack and not len(parked) and not self._is_smooth:
                 # Pairs chosen at coarser prices are mostly dead weight by now.
                 network.drop_pairs(nearest, _KEPT_SLACKS * self._slack)
                 candidates.forget()
@@ -116,6 +132,25 @@ class _Search:
             self._adapt(len(parked), was_parked, relieved[parked].sum() > len(parked) / 2)
             network.add_pairs(pairs, self._slack)
             before, was_parked = duals, len(parked)
+
+    def _start_smoothly(self, candidates: Candidates, graph: Residual) -> Floats:
+        """Replace the prices, and add the pairs that the new ones favour. Returns the duals."""
+        network, n_left = self._network, self._network.n_left
+
+        def solve(problem: FlowProblem) -> Duals:
+            return solve_weighted(
+                problem, network.weights, self._report, dense=False, noisy=False, rough=True
+            ).duals
+
+        right, likely = smooth_duals(network.problem, solve)
+        duals = np.r_[network.best_offers(right), right]
+        pairs = candidates.at_smooth_duals(duals, _SMOOTH_MARGIN * self._typical, graph)
+        own = Pairs(network.pairs.tail, network.pairs.head - n_left, network.pairs.cost)
+        network.add_pairs(merge_pairs(pairs, pairs_not_in(own, likely)), np.inf)
+        left = network.best_offers(right)
+        network.prices[: network.n_units] = np.r_[left, -right]
+        self._step, self._slack, self._is_smooth = self._typical, _ROUGH_SLACK * self._typical, True
+        return np.r_[left, right]
 
     def settle(self, patience: float) -> Residual:
         """Make the flow feasible, and optimal up to the slack, on the pairs now in the network."""
@@ -162,7 +197,12 @@ class _Search:
         """Lift the ceilings faster while they hold many nodes back; otherwise bid more finely."""
         if parked > 0.5 * was_parked and not lacked_pairs:
             self._step *= 4 if parked > 0.9 * was_parked else 2
-        if parked:
+        if parked and self._is_smooth:
+            # The ceilings then hold back only strays, for whom the rest need not wait.
+            self._slack = self._slack and max(
+                _SLACK_DECAY * self._slack, self._last_slack / _SLACK_DECAY
+            )
+        elif parked:
             self._slack = self._slack and _FIRST_SLACK * self._step
         else:
             self._step = self._typical

@@ -1,0 +1,59 @@
+"""Crowds that start from the prices of a thinned problem, against SciPy and a cold start."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+import designkit as dk
+from designkit.solvers.flow import problem, rounds
+
+
+@pytest.fixture
+def starts(monkeypatch):
+    """The sizes of the problems that were thinned. Even the thinned ones are large enough."""
+    sizes, smooth_duals = [], rounds.smooth_duals
+
+    def noted(given, solve):
+        sizes.append(len(given.left) + len(given.right))
+        return smooth_duals(given, solve)
+
+    monkeypatch.setattr(problem, "CROWD", 100)
+    monkeypatch.setattr(rounds, "smooth_duals", noted)
+    return sizes
+
+
+def far_apart(seed, treated, digits):
+    rng = np.random.default_rng(seed)
+    z = np.arange(1500) < treated
+    x = rng.normal(size=(1500, 3)) + [2, 1, 0] * z[:, None]
+    return pd.DataFrame(x.round(digits), columns=list("abc")).assign(z=z * 1)
+
+
+@pytest.mark.parametrize(("controls", "treated"), [(1, 400), (1, 750), (1, 1000), (3, 300)])
+@pytest.mark.parametrize(("digits", "penalty"), [(9, 0), (1, 0), (9, 20)])
+def test_pairs_equal_scipy(starts, controls, treated, digits, penalty):
+    data = far_apart(controls + digits, treated, digits)
+    left, right = (data[data.z == arm].to_numpy()[:, :3] for arm in (1, 0))
+    costs = cdist(left, right) + penalty * np.maximum(abs(left[:, :1] - right[:, 0]) - 0.5, 0)
+    costs = costs.repeat(controls, axis=0)
+    calipers = [dk.Caliper("a", 0.5, penalty=penalty)] if penalty else []
+    design = dk.pair_match(
+        data, "z", dk.Euclidean(list("abc")), controls=controls, calipers=calipers, unmatched="drop"
+    )
+    assert design.total_distance == pytest.approx(costs[linear_sum_assignment(costs)].sum())
+    assert design.verify().proved_optimal
+    assert starts
+
+
+@pytest.mark.parametrize(("most_controls", "most_treated"), [(3, 1), (2, 1), (4, 2)])
+def test_full_matches_equal_a_cold_start(starts, monkeypatch, most_controls, most_treated):
+    data, distance = far_apart(0, 400, 9), dk.Euclidean(list("abc"))
+    options = {"max_controls": most_controls, "max_treated": most_treated, "unmatched": "drop"}
+    design = dk.full_match(data, "z", distance, **options)
+    assert starts
+    assert design.verify().proved_optimal
+    monkeypatch.setattr(rounds, "_CROWD_SHARE", 1)
+    cold = dk.full_match(data, "z", distance, **options)
+    assert design.total_distance == pytest.approx(cold.total_distance)
