@@ -5,6 +5,7 @@ search tests hypotheses that lie ever closer together, so mending the last order
 """
 
 import threading
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _SHORT_RUN = 24
 _MOST_BITS = 14
 # Mending stops once it has made more than so many moves for each value, beyond a few free ones.
 _MOVES_EACH, _FREE_MOVES = 3, 1_000
-# Each thread's last order. It is only a place to start from, and changes no result.
+# Each thread's last orders. They are only places to start from, and change no result.
 _LAST = threading.local()
 
 
@@ -24,13 +25,28 @@ def sort_order(values: Floats) -> Integers:
     """As `np.argsort`, for values that are not NaN."""
     if len(values) < _FEWEST:
         return np.argsort(values)
-    patterns = np.ascontiguousarray(values, dtype=float).view(np.int64)
+    patterns, whole = _patterns(values), np.array([0, len(values)])
     # It is taken away while in use, so that an interruption leaves nothing half mended.
     order = vars(_LAST).pop("order", ())
-    if len(order) != len(values) or not _mend(patterns, order):
+    if len(order) != len(values) or not _mend(patterns, order, whole):
         order = _radix_order(patterns)
     _LAST.order = order
     return order.copy()
+
+
+def order_within_sets(values: Floats, starts: Integers, afresh: Callable[[], Integers]) -> Integers:
+    """The order of the values within each set. `afresh` gives it where mending would be slow."""
+    if len(values) < _FEWEST:
+        return afresh()
+    sets, order = vars(_LAST).pop("within_sets", (None, None))
+    if sets is not starts or not _mend(_patterns(values), order, starts):
+        order = afresh()
+    _LAST.within_sets = starts, order
+    return order.copy()
+
+
+def _patterns(values: Floats) -> Integers:
+    return np.ascontiguousarray(values, dtype=float).view(np.int64)
 
 
 @helper
@@ -40,22 +56,32 @@ def _key(pattern: int) -> int:
 
 
 @compiled
-def _mend(patterns: Integers, order: Integers) -> bool:
-    """Sort by insertion, unless that is slow. Ties go by position, as in the radix sort."""
+def _mend(patterns: Integers, order: Integers, starts: Integers) -> bool:
+    """Sort each set by insertion, unless that is slow. Ties go by position, as in a radix sort."""
     keys = np.empty_like(patterns)
     for place in range(len(keys)):
         keys[place] = _key(patterns[np.uint64(order[place])])
-    moves = 0
-    for unsorted in range(1, len(keys)):
-        key, unit, place = keys[unsorted], order[unsorted], unsorted
-        while place and (keys[place - 1], order[place - 1]) > (key, unit):
-            keys[place], order[place] = keys[place - 1], order[place - 1]
-            place -= 1
-        keys[place], order[place] = key, unit
-        moves += unsorted - place
-        if moves > _MOVES_EACH * unsorted + _FREE_MOVES:
-            return False
+    # Unsigned indices spare the checks for negative ones.
+    moves, one = 0, np.uint64(1)
+    for index in range(len(starts) - 1):
+        start = np.uint64(starts[index])
+        for unsorted in range(start + one, np.uint64(starts[index + 1])):
+            key, unit, place = keys[unsorted], order[unsorted], unsorted
+            while place > start and _follows(keys[place - one], order[place - one], key, unit):
+                keys[place], order[place] = keys[place - one], order[place - one]
+                place -= one
+            if place < unsorted:
+                keys[place], order[place] = key, unit
+                moves += np.int64(unsorted - place)
+                if moves > _MOVES_EACH * np.int64(unsorted) + _FREE_MOVES:
+                    return False
     return True
+
+
+@helper
+def _follows(key: int, unit: int, other_key: int, other_unit: int) -> bool:
+    """With no branches, which many ties would make unpredictable."""
+    return (key > other_key) | ((key == other_key) & (unit > other_unit))
 
 
 @compiled

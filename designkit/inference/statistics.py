@@ -14,7 +14,7 @@ from designkit.inference.layout import Layout, as_units
 from designkit.inference.m_scores import clipped_sums, gap_quantile
 from designkit.inference.options import build_part
 from designkit.inference.ranks import ranks_in_order, ranks_within_sets, signed_ranks, signs
-from designkit.inference.sorting import sort_order
+from designkit.inference.sorting import order_within_sets, sort_order
 from designkit.inference.u_scores import limiting_u_scores, u_scores
 
 _WEIGHTS = ("precision", "att", "atc", "ate", "pairwise")
@@ -118,7 +118,8 @@ class AlignedRank(Statistic):
         self, residuals: Floats, tolerance: Floats, layout: Layout
     ) -> tuple[Floats, Integers | None]:
         order = sort_order(residuals)
-        return ranks_in_order(residuals, tolerance, order), layout.regroup(order)
+        within_sets = order_within_sets(residuals, layout.starts, lambda: layout.regroup(order))
+        return ranks_in_order(residuals, tolerance, order), within_sets
 
     def steps(self, layout: Layout) -> Any:
         return 2 * len(layout.treated)

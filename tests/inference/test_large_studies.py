@@ -6,7 +6,9 @@ from scipy import stats
 
 import designkit as dk
 from designkit.inference import inversion
+from designkit.inference.layout import Layout
 from designkit.inference.sorting import sort_order
+from designkit.inference.statistics import AlignedRank
 from tests.inference.studies import design_of, differences, simulate
 
 N = 6000
@@ -37,6 +39,21 @@ def test_an_order_does_not_depend_on_the_one_before(kind):
         order = sort_order(values - effect * shift)
         assert np.array_equal(order, np.argsort(values - effect * shift, kind="stable"))
         order[:] = 0
+
+
+@pytest.mark.parametrize("decimals", [1, 9])
+def test_an_order_within_sets_does_not_depend_on_the_one_before(decimals):
+    random = np.random.default_rng(2)
+    values, treated = random.normal(size=N).round(decimals) + 0.0, random.random(N) < 0.5
+    # Both sizes of set, since mending gives up on large ones; and then the first sets again.
+    small, large = (Layout(np.arange(0, N + 1, size), treated) for size in (5, 2000))
+    for layout in (small, large, small):
+        sets = layout.spread(np.arange(layout.n_sets))
+        for effect in [0, 1e-9, 0, 1e-3, 0.1, -5, 5]:
+            moved = values - effect * treated
+            order = AlignedRank().ordered_scores(moved, np.zeros(N), layout)[1]
+            assert np.array_equal(order, np.lexsort((moved, sets)))
+            order[:] = 0
 
 
 @pytest.mark.parametrize("outcome", ["y", "rounded", "skewed"])
