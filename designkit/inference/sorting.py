@@ -59,14 +59,14 @@ def _key(pattern: int) -> int:
 def _mend(patterns: Integers, order: Integers, starts: Integers) -> bool:
     """Sort each set by insertion, unless that is slow. Ties go by position, as in a radix sort."""
     keys = np.empty_like(patterns)
-    for place in range(len(keys)):
-        keys[place] = _key(patterns[np.uint64(order[place])])
+    for slot in range(len(keys)):
+        keys[slot] = _key(patterns[np.uint64(order[slot])])
     # Unsigned indices spare the checks for negative ones.
-    moves, one = 0, np.uint64(1)
+    moves, one = np.int64(0), np.uint64(1)
     for index in range(len(starts) - 1):
         start = np.uint64(starts[index])
         for unsorted in range(start + one, np.uint64(starts[index + 1])):
-            key, unit, place = keys[unsorted], order[unsorted], unsorted
+            key, unit, place = keys[unsorted], order[unsorted], np.uint64(unsorted)
             while place > start and _follows(keys[place - one], order[place - one], key, unit):
                 keys[place], order[place] = keys[place - one], order[place - one]
                 place -= one
