@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.core.arrays import Booleans, Floats
+from designkit.core.row_blocks import summing_rows
 
 _MAX_STEPS = 60
 _CONVERGED = 1e-9
@@ -34,36 +35,40 @@ def fit_logit(
     `follow_separation` it goes on until the chances of the separated rows are all but 0 and 1.
     """
     signs = np.where(treated, 1.0, -1.0)
+    offsets = np.broadcast_to(offset, len(signs))
     ridge = np.zeros(matrix.shape[1]) if penalty is None else penalty
 
-    def margins(coefficients: Floats) -> Floats:
-        return signs * (matrix @ coefficients + offset)
+    def margins(coefficients: Floats, rows: slice) -> Floats:
+        return signs[rows] * (matrix[rows] @ coefficients + offsets[rows])
 
     def loss(coefficients: Floats) -> float:
-        return np.logaddexp(0, -margins(coefficients)).sum() + ridge @ coefficients**2 / 2
+        misfit = total(lambda rows: np.logaddexp(0, -margins(coefficients, rows)).sum())
+        return float(misfit + ridge @ coefficients**2 / 2)
+
+    def derivatives(rows: slice) -> Floats:
+        """The gradient, above the rows of the information matrix."""
+        block, miss = matrix[rows], np.exp(-np.logaddexp(0, margins(coefficients, rows)))
+        return np.vstack([(signs[rows] * miss) @ block, (block.T * (miss * (1 - miss))) @ block])
 
     coefficients = np.zeros(matrix.shape[1]) if start is None else start
-    current, steady = loss(coefficients), 0
-    # One array for every step, since fresh memory costs more than the product.
-    weighted = np.empty_like(matrix.T, dtype=float)
-    for _ in range(_MAX_STEPS):
-        miss = np.exp(-np.logaddexp(0, margins(coefficients)))
-        gradient = (signs * miss) @ matrix - ridge * coefficients
-        np.multiply(matrix.T, miss * (1 - miss), out=weighted)
-        information = weighted @ matrix + np.diag(ridge)
-        step = np.linalg.lstsq(information, gradient, rcond=1e-15)[0]
-        moves = signs * (matrix @ step)
-        largest = np.abs(moves).max()
-        if largest < _CONVERGED:
-            return LogitFit(coefficients + step, None)
-        steady = steady + 1 if largest > 0.5 else 0
-        if follow_separation:
-            if gradient @ step < _NO_GAIN:
-                coefficients = coefficients + step
+    with summing_rows(*matrix.shape) as total:
+        current, steady = loss(coefficients), 0
+        for _ in range(_MAX_STEPS):
+            sums = total(derivatives)
+            gradient, information = sums[0] - ridge * coefficients, sums[1:] + np.diag(ridge)
+            step = np.linalg.lstsq(information, gradient, rcond=1e-15)[0]
+            moves = signs * (matrix @ step)
+            largest = np.abs(moves).max()
+            if largest < _CONVERGED:
+                return LogitFit(coefficients + step, None)
+            steady = steady + 1 if largest > 0.5 else 0
+            if follow_separation:
+                if gradient @ step < _NO_GAIN:
+                    coefficients = coefficients + step
+                    break
+            elif penalty is None and steady >= _STEADY_STEPS and moves.min() > -1e-6 * largest:
                 break
-        elif penalty is None and steady >= _STEADY_STEPS and moves.min() > -1e-6 * largest:
-            break
-        while (trial := loss(coefficients + step)) > current + 1e-12 * abs(current):
-            step /= 2
-        coefficients, current = coefficients + step, trial
+            while (trial := loss(coefficients + step)) > current + 1e-12 * abs(current):
+                step /= 2
+            coefficients, current = coefficients + step, trial
     return LogitFit(coefficients, step if largest > 1e-4 else None)

@@ -4,6 +4,7 @@ import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import compiled
+from designkit.core.row_blocks import summing_rows
 
 # An eigenvalue of a correlation matrix below this is redundancy seen through rounding.
 _REDUNDANT = 1e-11
@@ -20,7 +21,8 @@ def standardise(columns: Floats, order: Integers | slice) -> Floats:
 
 def covariance(columns: Floats, divisor: float) -> Floats:
     """Of rows that are already centred."""
-    return columns @ columns.T / divisor
+    with summing_rows(*columns.T.shape) as total:
+        return total(lambda units: columns[:, units] @ columns[:, units].T) / divisor
 
 
 def inverse_root(matrix: Floats) -> Floats:

@@ -12,6 +12,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
+from designkit.core.row_blocks import summing_rows
+from designkit.core.threads import map_threads
 from designkit.design.balance.moments import Covariate, indicator_labels, row_labels, standardised
 from designkit.tables.distinct import Distinct, tally_values
 
@@ -21,7 +23,6 @@ _QUANTILES = np.array([0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95])
 # Products are formed among so many factors: those that differed most before matching.
 _MAX_FACTORS = 64
 _MOST_LEVELS = 12
-_BLOCK_ROWS = 8192
 
 
 class Feature(NamedTuple):
@@ -92,10 +93,9 @@ class Features:
         self._treated = treated
         # Each group counts for half, so that quantiles and centres suit the smaller one too.
         evenly = np.where(treated, 0.5 / treated.sum(), 0.5 / (~treated).sum())
-        read = [tally_values(covariate) for covariate in covariates]
-        self._blocks = [
-            _block(*pair, treated, evenly) for pair in zip(covariates, read, strict=True)
-        ]
+        read = map_threads(tally_values, covariates)
+        both = list(zip(covariates, read, strict=True))
+        self._blocks = map_threads(lambda pair: _block(*pair, treated, evenly), both)
         owners, self._factors = _factors(read, treated, evenly)
         self._pairs = np.nonzero(np.triu(owners[:, None] != owners))
         products = list(zip(*(owners[side].tolist() for side in self._pairs), strict=True))
@@ -141,16 +141,16 @@ class Features:
         return np.concatenate([*(block.sums(weights) for block in self._blocks), products], axis=2)
 
     def _product_sums(self, factors: np.ndarray, weights: Floats) -> Floats:
-        sums = np.zeros((3, len(factors), len(factors)))
-        sums[0] = weights.sum()
         roots = np.sqrt(weights).astype(np.float32)
-        for first in range(0, len(weights), _BLOCK_ROWS):
-            rows = slice(first, first + _BLOCK_ROWS)
+
+        def products(rows: slice) -> Floats:
             block = factors[:, rows] * roots[rows]
-            sums[1] += block @ block.T
+            first = block @ block.T
             block *= factors[:, rows]
-            sums[2] += block @ block.T
-        return sums[:, self._pairs[0], self._pairs[1]]
+            return np.array([first[self._pairs], (block @ block.T)[self._pairs]], dtype=float)
+
+        with summing_rows(*factors.T.shape) as total:
+            return np.vstack([np.full(len(self._pairs[0]), weights.sum()), total(products)])
 
 
 def _block(covariate: Covariate, read: Distinct, treated: Booleans, evenly: Floats) -> _Block:

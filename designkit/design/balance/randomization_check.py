@@ -18,7 +18,9 @@ from designkit.core.options import check_count
 from designkit.core.phrases import listing
 from designkit.core.progress import progress
 from designkit.core.results import Result
+from designkit.core.row_blocks import is_tall, summing_rows
 from designkit.core.text_tables import Layout, displayed, plain_text
+from designkit.core.threads import map_threads
 from designkit.design.balance.moments import Covariate, is_many_valued
 from designkit.design.balance.tables import Sides
 from designkit.tables.covariates import Category
@@ -126,7 +128,7 @@ def check_randomization(
     contrast = (sides[0] / sides[0].sum() - sides[1] / sides[1].sum())[rows]
     contrast /= np.linalg.norm(contrast)
 
-    means = [_mean_columns(covariate, rows) for covariate in covariates]
+    means = map_threads(lambda covariate: _mean_columns(covariate, rows), covariates)
     _require_few_columns(covariates, means)
     shapes = {
         position: _quintile_columns(covariate.values[rows])
@@ -165,10 +167,10 @@ class _Tests:
     def __init__(self, means: list[sparse.csr_array], shapes: list[sparse.csr_array]) -> None:
         self._blocks = means + shapes
         self._n_means = len(means)
-        together = _scatter(sparse.hstack(means, format="csr"))
+        together = _scatter(means)
         ends = np.cumsum([0, *(block.shape[1] for block in means)])
         each = [together[start:stop, start:stop] for start, stop in pairwise(ends)]
-        scatters = [together, *each, *map(_scatter, shapes)]
+        scatters = [together, *each, *(_scatter([shape]) for shape in shapes)]
         self._whiteners = [_whitener(scatter, means[0].shape[0]) for scatter in scatters]
         self.df = np.array([len(whitener) for whitener in self._whiteners])
 
@@ -180,14 +182,35 @@ class _Tests:
         return np.array([((whitener @ gap) ** 2).sum(axis=0) for whitener, gap in pairs])
 
 
-def _scatter(columns: sparse.csr_array) -> Floats:
+def _scatter(blocks: list[sparse.csr_array]) -> Floats:
     """The sums of products of the centred columns."""
+    n_rows, width = blocks[0].shape[0], sum(block.shape[1] for block in blocks)
+    if is_tall(n_rows, width):
+        return _dense_scatter(blocks, n_rows, width)
+    columns = sparse.hstack(blocks, format="csr")
     totals = np.asarray(columns.sum(axis=0)).ravel()
     lower = np.zeros((len(totals), len(totals)))
     starts, indices = columns.indptr.astype(np.int64), columns.indices.astype(np.uint32)
     _add_products(starts, indices, columns.data, lower)
     products = lower + lower.T - np.diag(np.diag(lower))
     return products - np.outer(totals, totals) / columns.shape[0]
+
+
+def _dense_scatter(blocks: list[sparse.csr_array], n_rows: int, width: int) -> Floats:
+    """With few columns, BLAS gains more than the zeros cost."""
+
+    def products(rows: slice) -> Floats:
+        # Each block has one entry in each row. A column of ones gives the totals.
+        columns = [
+            block.data[rows] * (block.indices[rows] == np.arange(block.shape[1])[:, None])
+            for block in blocks
+        ]
+        dense = np.vstack([np.ones(columns[0].shape[1]), *columns])
+        return dense @ dense.T
+
+    with summing_rows(n_rows, width) as total:
+        sums = total(products)
+    return sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / n_rows
 
 
 @compiled
