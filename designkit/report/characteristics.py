@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from designkit.core.errors import InputError
 from designkit.core.formatting import ABSENT, fixed, whole
 from designkit.core.results import Result
 from designkit.core.text_tables import plain_text
+from designkit.core.threads import map_threads
 from designkit.design.balance.balance import Balance
 from designkit.design.balance.moments import (
     Covariate,
@@ -106,15 +108,23 @@ def describe_groups(
     groups = [
         side * np.count_nonzero(side) / side.sum() for pair in stages.values() for side in pair
     ]
-    rows: list[_Row] = [("Units, n", [whole(int(np.count_nonzero(side))) for side in groups], None)]
-    data = design.data
-    for covariate in balance._covariates:
-        is_date = data[covariate.name].dtype.kind == "M"
+    sizes = [whole(int(np.count_nonzero(side))) for side in groups]
+    dates = {name for name, kind in design.data.dtypes.items() if kind.kind == "M"}
+
+    def describe(covariate: Covariate) -> list[tuple[str, list[str]]]:
         wanted = None if medians is None else covariate.name in medians
-        rows += _rows(_categorised(covariate, labels), labels, groups, wanted, is_date)
-    cells = [_with_differences(texts, measured, balance, groups) for _, texts, measured in rows]
+        own = _rows(
+            _categorised(covariate, labels), labels, groups, wanted, covariate.name in dates
+        )
+        return [
+            (name, _with_differences(texts, values, balance, groups)) for name, texts, values in own
+        ]
+
+    rows = [("Units, n", _with_differences(sizes, None, balance, groups))]
+    rows += chain(*map_threads(describe, balance._covariates))
+    cells = [texts for _, texts in rows]
     columns = pd.MultiIndex.from_product([list(stages), [*balance._sides, "Std. diff."]])
-    index = pd.Index([name for name, _, _ in rows], name="Characteristic")
+    index = pd.Index([name for name, _ in rows], name="Characteristic")
     notes = [
         "Std. diff.: the difference in means or shares, over the pooled standard deviation "
         "before matching."

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from designkit.core.arrays import Booleans, Floats, Integers
+from designkit.core.threads import dot
 from designkit.tables.covariates import Category, Numeric
 
 Covariate = Numeric | Category
@@ -75,7 +76,7 @@ def moments(covariates: Sequence[Covariate], weights: Floats | Booleans) -> Mome
 
 def share_moments(has: Booleans, weights: Floats) -> Moments:
     """As `moments` for one indicator, but without copying the weights."""
-    total, squares = weights.sum(), weights @ weights
+    total, squares = weights.sum(), dot(weights, weights)
     chosen = weights.compress(has)
     # Exactly 1 where every unit has it, so that the variance is exactly 0.
     everyone = np.count_nonzero(chosen != 0) == np.count_nonzero(weights != 0)
@@ -89,8 +90,8 @@ def _number_moments(values: Floats, shares: Floats) -> Floats:
         return np.full((2, 1), np.nan)
     # Measured from a value of its own, a constant has a variance of exactly zero.
     shifted = values - values[0]
-    mean = shares @ shifted
-    return np.array([[values[0] + mean], [shares @ (shifted - mean) ** 2 * _bessel(shares)]])
+    mean = dot(shares, shifted)
+    return np.array([[values[0] + mean], [dot(shares, (shifted - mean) ** 2) * _bessel(shares)]])
 
 
 def _share_moments(codes: Integers, shown: list[int], weights: Floats) -> Floats:
