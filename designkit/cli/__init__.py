@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from designkit.core.forking import Forks
 
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
