@@ -5,8 +5,9 @@ suit such a matrix badly: they wait for each other every few hundred rows, so if
 holds a core they make a product fifty times slower.
 """
 
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache, reduce
 from operator import add
 
@@ -32,8 +33,31 @@ def summing_rows(n_rows: int, n_columns: int) -> Iterator[RowSum]:
         yield lambda function: function(slice(None))
         return
     blocks = [slice(start, start + _BLOCK_ROWS) for start in range(0, n_rows, _BLOCK_ROWS)]
-    with _blas().limit(limits=1):
+    with _one_blas_thread():
         yield lambda function: reduce(add, map_threads(function, blocks))
+
+
+class _Holders:
+    """The limit holds for the whole process, so only the last thread to leave may lift it."""
+
+    lock = threading.Lock()
+    count = 0
+    limit = ExitStack()
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    with _Holders.lock:
+        if not _Holders.count:
+            _Holders.limit.enter_context(_blas().limit(limits=1))
+        _Holders.count += 1
+    try:
+        yield
+    finally:
+        with _Holders.lock:
+            _Holders.count -= 1
+            if not _Holders.count:
+                _Holders.limit.close()
 
 
 @cache

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import designkit as dk
 from designkit.core import row_blocks
@@ -62,3 +62,14 @@ def test_blas_gets_its_threads_back_after_an_error():
     with pytest.raises(ZeroDivisionError), row_blocks.summing_rows(N, 2) as total:
         total(lambda rows: 1 / 0)
     assert threadpool_info() == before
+
+
+def test_blas_gets_its_threads_back_when_sums_overlap():
+    first, second = (row_blocks.summing_rows(N, 2) for _ in range(2))
+    with threadpool_limits(2, "blas"):
+        before = threadpool_info()
+        first.__enter__(), second.__enter__()
+        first.__exit__(None, None, None)
+        assert threadpool_info() != before
+        second.__exit__(None, None, None)
+        assert threadpool_info() == before
