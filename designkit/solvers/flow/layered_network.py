@@ -9,11 +9,12 @@ import numpy as np
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.solvers.flow.bound import safely_lower
 from designkit.solvers.flow.coarse_start import Profile, Start, deal, prices_between, run_downhill
+from designkit.solvers.flow.hubs import settle_hubs
 from designkit.solvers.flow.layers import Layers
 from designkit.solvers.flow.line import Line
 from designkit.solvers.flow.line_arcs import degrees_from, neighbour_arcs
 from designkit.solvers.flow.network import MAX_CAPACITY, Network
-from designkit.solvers.flow.pooled_paths import settle_hubs, settle_pooled
+from designkit.solvers.flow.pooled_paths import settle_pooled
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem
 from designkit.solvers.flow.residual import Arcs, build_residual
 from designkit.solvers.flow.rounds import Report

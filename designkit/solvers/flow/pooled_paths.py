@@ -91,20 +91,6 @@ def settle_pooled(
     return True
 
 
-def settle_hubs(
-    graph: Residual,
-    prices: np.ndarray,
-    excess: Integers,
-    hubs: int,
-    budget: float,
-    tick: Callable[[], None],
-) -> bool:
-    """Route what the units' searches left at the `hubs`. False if over `budget`."""
-    first = len(prices) - 1 - hubs
-    order = first + np.argsort(-excess[first:-1], kind="stable")
-    return not excess[order].any() or settle_pooled(graph, prices, excess, order, budget, tick)
-
-
 @inner
 def _serve(
     graph: Residual,

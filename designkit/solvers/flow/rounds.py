@@ -11,8 +11,8 @@ from designkit.solvers.flow.auction import settle_roughly
 from designkit.solvers.flow.bound import dual_bound, safely_lower
 from designkit.solvers.flow.candidates import Candidates, all_pairs, merge_pairs, pairs_not_in
 from designkit.solvers.flow.crowd_start import can_be_thinned, smooth_duals
+from designkit.solvers.flow.hubs import settle_hubs
 from designkit.solvers.flow.network import Network
-from designkit.solvers.flow.pooled_paths import settle_hubs
 from designkit.solvers.flow.problem import Duals, Edges, FlowProblem, Solution
 from designkit.solvers.flow.residual import Residual, build_residual
 from designkit.solvers.flow.shortest_paths import settle_exactly
