@@ -96,14 +96,17 @@ class Problem:
             notes.append(Note(f"Exact on {names}: {self.strata.count:,} strata", code="exact"))
         for constraint in self.constraints:
             rule, axis = constraint.rule, constraint.axis
-            steps = self.costs.left.features[left, axis] - self.costs.right.features[right, axis]
-            excess = np.maximum(np.maximum(rule.low - steps, steps - rule.high), 0)
             note = capitalised(constraint.name)
             if rule.priority or rule.jump < np.inf:
+                own, other = (
+                    side.features[:, axis] for side in (self.costs.left, self.costs.right)
+                )
+                steps = own[left] - other[right]
+                excess = np.maximum(np.maximum(rule.low - steps, steps - rule.high), 0)
                 verb = "differ" if rule.priority == NEAR_EXACT else "are beyond it"
                 note += f"; {np.count_nonzero(excess):,} of {len(steps):,} pairs {verb}"
-            if rule.slope:
-                note += f", which adds {rule.slope * excess.sum():,.6g} to the total distance"
+                if rule.slope:
+                    note += f", which adds {rule.slope * excess.sum():,.6g} to the total distance"
             code = "caliper" if constraint.band else "across" if rule.apart else "near_exact"
             notes.append(Note(note, code=code))
         return notes
@@ -177,8 +180,12 @@ def _costs(geometry: Geometry, name: str) -> Costs:
         )
     count = len(coordinates)
     offsets = np.zeros(count, np.int64) if geometry.positions is None else geometry.positions
-    width = 0 if geometry.matrix is None else geometry.matrix.shape[1]
-    left, right = (Points(coordinates, np.empty((count, 0)), offsets * k) for k in (width, 1))
+    right = Points(coordinates, np.empty((count, 0)), offsets)
+    left = (
+        right
+        if geometry.matrix is None
+        else right._replace(offsets=offsets * geometry.matrix.shape[1])
+    )
     return Costs(left, right, squared=geometry.squared, matrix=geometry.matrix)
 
 

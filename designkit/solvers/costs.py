@@ -10,6 +10,7 @@ import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import compiled
+from designkit.solvers.gathering import take_shared
 
 
 class Rule(NamedTuple):
@@ -31,7 +32,7 @@ class Rule(NamedTuple):
 
 
 class Points(NamedTuple):
-    """The units on one side of the pairs."""
+    """The units on one side of the pairs. The arrays may be shared, so nothing writes to them."""
 
     coordinates: Floats
     # One column for each rule.
@@ -40,7 +41,16 @@ class Points(NamedTuple):
     offsets: Integers
 
     def take(self, rows: Integers) -> Points:
-        return Points._make(array.take(rows, axis=0) for array in self)
+        coordinates = self.coordinates.take(rows, axis=0)
+        is_shared = self.features is self.coordinates
+        features = coordinates if is_shared else self.features.take(rows, axis=0)
+        return Points(coordinates, features, take_shared(self.offsets, rows))
+
+    def with_feature(self, values: Floats | Integers) -> Points:
+        """A first feature that is the only coordinate, like a caliper's score, is not copied."""
+        if not self.features.shape[1] and np.array_equal(self.coordinates, values[:, None]):
+            return self._replace(features=self.coordinates)
+        return self._replace(features=np.column_stack([self.features, values.astype(float)]))
 
     def sorting_features(self, rules: tuple[Rule, ...]) -> Floats:
         """The features by which to put units that are alike together.
@@ -106,10 +116,7 @@ class Costs:
 
     def with_rule(self, rule: Rule, left: Floats | Integers, right: Floats | Integers) -> Costs:
         """These costs with one more rule, on the given feature."""
-        sides = [
-            side._replace(features=np.column_stack([side.features, values.astype(float)]))
-            for side, values in ((self.left, left), (self.right, right))
-        ]
+        sides = self.left.with_feature(left), self.right.with_feature(right)
         return replace(self, left=sides[0], right=sides[1], rules=(*self.rules, rule))
 
     def weighted(self, weights: dict[str, float], *, with_distance: bool = True) -> Costs:

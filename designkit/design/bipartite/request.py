@@ -11,6 +11,7 @@ from designkit.design.problem import Problem
 from designkit.distances.strata import Strata
 from designkit.solvers.costs import Costs, Rule
 from designkit.solvers.flow.problem import SHORTFALL, FlowProblem, Side
+from designkit.solvers.gathering import take_shared
 from designkit.solvers.sorting import stable_order
 
 
@@ -102,13 +103,13 @@ class Request:
     def _side(self, rows: Integers, low: int, high: int, spare: int) -> Side:
         levels = [strata.codes[rows] for _, strata in self.nested_balance]
         # The keys' high bits set the order of the units; their low bits are independent of it.
-        noise = (self.problem.keys[rows] & np.uint64(2**32 - 1)) / 2**32
+        noise = self.problem.keys.take(rows).astype(np.uint32) / 2**32
         return Side(
             low=low,
             high=high,
             counts=np.ones(len(rows), np.int64),
             noise=noise,
-            strata=self.problem.strata.codes[rows],
+            strata=take_shared(self.problem.strata.codes, rows),
             categories=np.column_stack(levels) if levels else np.empty((len(rows), 0), np.int64),
             spare=spare,
         )

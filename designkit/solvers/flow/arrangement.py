@@ -9,6 +9,7 @@ from designkit.core.arrays import Integers
 from designkit.solvers.costs import Costs, Rule
 from designkit.solvers.flow.duplicates import collapse, find_kinds, kinds_along
 from designkit.solvers.flow.problem import Duals, FlowProblem
+from designkit.solvers.gathering import take_shared
 from designkit.solvers.tree import spatial_order
 
 # With no more pairs than this for each unit, it is quickest to take them all.
@@ -24,7 +25,7 @@ class Arrangement(NamedTuple):
 
     def spread(self, duals: Duals) -> Duals:
         """The nodes' duals as those of their units."""
-        return replace(duals, left=duals.left[self.left], right=duals.right[self.right])
+        return replace(duals, left=duals.left.take(self.left), right=duals.right.take(self.right))
 
 
 def is_small(n_left: Integers | int, n_right: Integers | int) -> np.ndarray:
@@ -45,7 +46,7 @@ def arrange(problem: FlowProblem, *, on_line: bool = False) -> Arrangement:
         kinds = [kinds_along(costs.left, problem.left), kinds_along(costs.right, problem.right)]
     else:
         kinds = find_kinds(problem)
-    strata = [side.strata.take(kind.first) for side, kind in zip(sides, kinds, strict=True)]
+    strata = [take_shared(side.strata, kind.first) for side, kind in zip(sides, kinds, strict=True)]
     lowest = min(codes.min() for codes in strata if len(codes))
     count = max(codes.max() for codes in strata if len(codes)) - lowest + 1
     sizes = [

@@ -22,6 +22,7 @@ from designkit.solvers.flow.network import usage_noise
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Solution
 from designkit.solvers.flow.rounds import NOISE
 from designkit.solvers.flow.surplus import without_surplus
+from designkit.solvers.gathering import take_shared
 from designkit.solvers.sorting import stable_order
 
 _MAX_BISECTIONS = 60
@@ -98,7 +99,7 @@ class Line:
         self.lengths, self.n_units = (self.needed, extra), left.counts.sum() + right.counts.sum()
         self.may_be_spare = self.is_left & bool(left.spare) | ~self.is_left & bool(right.spare)
         self.spare = left.spare * left.low + right.spare * right.low
-        self.strata = strata[self.order]
+        self.strata = take_shared(strata, self.order)
         del positions, strata
         self.gaps = np.diff(self.positions)
         self.gaps[self.strata[1:] != self.strata[:-1]] = 0

@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from designkit.core.arrays import Floats, Integers
+from designkit.core.arrays import Booleans, Floats, Integers
+from designkit.core.compilation import inner
 from designkit.solvers.flow.problem import Duals, FlowProblem, Solution
 
 
@@ -22,20 +23,25 @@ def usable_right(problem: FlowProblem) -> Integers | None:
     if len({*left.strata[[0, -1]], *right.strata[[0, -1]]}) > 1:
         return None
     own, other = problem.costs.left.coordinates[:, 0], problem.costs.right.coordinates[:, 0]
-    places, needs = np.searchsorted(other, own), left.high * left.counts
-    stops = _last_taken(places, needs, right.counts)
-    starts = len(right) - _last_taken(len(right) - places[::-1], needs[::-1], right.counts[::-1])
-    starts, stops = np.maximum(starts[::-1] - 1, 0), np.minimum(stops + 1, len(right))
-    # Both ends only rise, so the runs are kept apart by starting each where the last one stopped.
-    starts[1:] = np.maximum(starts[1:], stops[:-1])
-    sizes = stops - starts
-    return np.arange(sizes.sum()) + np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
+    kept, needs = np.zeros(len(right), dtype=bool), left.high * left.counts
+    for way in (1, -1):
+        _mark_taken(own, needs, other, right.counts, way, kept)
+    return np.flatnonzero(kept)
 
 
-def _last_taken(places: Integers, needs: Integers, counts: Integers) -> Integers:
-    """Left nodes take units in turn, each from its place on. Returns the node after their last."""
-    before, taken = np.r_[0, np.cumsum(counts)], np.cumsum(needs)
-    return np.searchsorted(before, taken + np.maximum.accumulate(before[places] - taken + needs))
+@inner
+def _mark_taken(
+    own: Floats, needs: Integers, other: Floats, counts: Integers, way: int, kept: Booleans
+) -> None:
+    """Going one `way`, mark each right node that is reached with units waiting, and the next."""
+    left, right = (0, 0) if way > 0 else (len(own) - 1, len(other) - 1)
+    waiting, was_taken = 0, False
+    while 0 <= right < len(other):
+        # A left node lies just before the right nodes that share its position.
+        while 0 <= left < len(own) and (own[left] <= other[right]) == (way > 0):
+            waiting, left = waiting + needs[left], left + way
+        kept[right] |= was_taken | (waiting > 0)
+        was_taken, waiting, right = waiting > 0, max(waiting - counts[right], 0), right + way
 
 
 def with_all_right(solution: Solution, usable: Integers, count: int) -> Solution:

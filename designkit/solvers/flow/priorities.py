@@ -41,11 +41,11 @@ class WeightedSolver(Protocol):
 def priority_values(problem: FlowProblem, edges: Edges) -> dict[str, int]:
     """How far these pairs fall short on each priority."""
     left, right = problem.left, problem.right
-    degrees = [
-        np.bincount(ends, edges.flow, len(s)) for ends, s in zip(edges, (left, right), strict=False)
-    ]
     lacking = [
-        np.maximum(s.low * s.counts - d, 0) for s, d in zip((left, right), degrees, strict=True)
+        np.maximum(side.low * side.counts - np.bincount(ends, edges.flow, len(side)), 0)
+        if side.low
+        else np.zeros(len(side))
+        for side, ends in ((left, edges.left), (right, edges.right))
     ]
     values = {
         SHORTFALL: sum(
@@ -55,7 +55,7 @@ def priority_values(problem: FlowProblem, edges: Edges) -> dict[str, int]:
     }
     for level, name in enumerate(problem.balance_levels):
         targets = problem.targets(level)
-        used = np.bincount(right.categories[:, level], degrees[1], len(targets))
+        used = np.bincount(right.categories[edges.right, level], edges.flow, len(targets))
         waived = np.bincount(left.categories[:, level], lacking[0], len(targets))
         values[name] = np.maximum(used + waived - targets, 0).sum()
     for name in problem.priorities:

@@ -9,6 +9,7 @@ import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.solvers.costs import Costs
+from designkit.solvers.gathering import take_shared
 
 # The first priority of every problem: partners that units should have and lack.
 SHORTFALL = "shortfall"
@@ -39,9 +40,9 @@ class Side:
     def take(self, nodes: Integers) -> Side:
         return replace(
             self,
-            counts=self.counts[nodes],
-            noise=self.noise[nodes],
-            strata=self.strata[nodes],
+            counts=take_shared(self.counts, nodes),
+            noise=self.noise.take(nodes),
+            strata=take_shared(self.strata, nodes),
             categories=self.categories[nodes],
         )
 

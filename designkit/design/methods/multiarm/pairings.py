@@ -55,12 +55,18 @@ def pair_off(
     """`positions`, if given, stand in for the coordinates of the left rows."""
     request = replace(pair_request(problem, left, right), n_pairs=n_pairs)
     if positions is not None:
-        request.problem.costs.left.coordinates[: len(left)] = positions
+        costs = request.problem.costs
+        moved = costs.left._replace(
+            coordinates=np.r_[positions, costs.left.coordinates[len(left) :]]
+        )
+        request = replace(
+            request, problem=replace(request.problem, costs=replace(costs, left=moved))
+        )
     return Pairing(left, right, request, solve_subproblems(request, executor))
 
 
 def pair_request(problem: Problem, left: Integers, right: Integers) -> Request:
-    """A pair match of these rows alone, on copies of their costs."""
+    """A pair match of these rows alone."""
     rows = np.r_[left, right]
     columns = tuple(replace(each, codes=each.codes[rows]) for each in problem.strata.columns)
     part = replace(
