@@ -11,6 +11,7 @@ import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.compilation import inner
+from designkit.core.threads import map_threads
 from designkit.solvers.flow.pooled_paths import settle_pooled
 from designkit.solvers.flow.residual import Residual
 from designkit.solvers.flow.shortest_paths import sift_down, sift_up
@@ -42,6 +43,9 @@ def settle_hubs(
         order = nodes[np.argsort(-excess[nodes], kind="stable")]
         return settle_pooled(graph, prices, excess, order, budget, tick, hubs)
 
+    # A lone hub is crossed only once.
+    if hubs == 1:
+        return settle(graph, own)
     imbalance = _shed(graph, prices, excess, first)
     sizes = np.diff(graph.start[first:-1])
     quotas = _ARCS + _ARCS_PER_UNIT * (imbalance + imbalance.sum() * sizes / sizes.sum())
@@ -93,8 +97,10 @@ def _likely_entries(graph: Residual, prices: np.ndarray, first: int, quotas: Flo
     reduced = graph.cost[entries] - prices[hubs] + prices[units]
     kept = np.ones(len(graph.cost), dtype=bool)
     kept[entries] = False
-    heap = np.empty(len(kept) + len(prices)), np.empty(len(kept) + len(prices), np.int32)
-    for sign, view in graph.both_ways():
+
+    def choose(way: tuple[int, Residual]) -> Integers:
+        (sign, view), room = way, len(kept) + len(prices)
+        heap = np.empty(room), np.empty(room, np.int32)
         distance, ends = np.full(len(prices), np.inf), np.zeros(len(prices), np.int32)
         _find_ways(view, prices, sign, first, distance, ends, np.empty_like(heap[1]), *heap)
         lengths = sign * reduced + distance[units]
@@ -104,7 +110,9 @@ def _likely_entries(graph: Residual, prices: np.ndarray, first: int, quotas: Flo
         ranks = np.arange(len(order)) - np.searchsorted(hubs[order], hubs[order])
         chosen = order[ranks < quotas[hubs[order] - first]]
         # A way is of no use without the arc at its other end.
-        kept[entries[chosen]] = kept[ends[units[chosen]]] = True
+        return np.r_[entries[chosen], ends[units[chosen]]]
+
+    kept[np.concatenate(map_threads(choose, list(graph.both_ways())))] = True
     kept[graph.twin[entries]] = kept[entries]
     return kept
 
