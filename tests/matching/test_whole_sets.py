@@ -16,7 +16,7 @@ import designkit as dk
 from designkit.design.bipartite import whole_sets
 from designkit.solvers.flow.problem import Edges
 from designkit.solvers.whole_sets import highs, program
-from tests.claims import claims
+from tests.claims import claims, covariates
 from tests.matching.helpers import partition
 from tests.matching.oracles import (
     Case,
@@ -183,6 +183,16 @@ def test_a_large_match_with_fine_balance_states_its_bounds():
             replace(design, certificate=replace(certificate, **claim)).verify()
     with pytest.raises(dk.VerificationError, match="may be possible"):
         replace(design, certificate=type(certificate).__base__(total, 0.0)).verify()
+
+
+def test_the_bound_on_the_distance_stays_close_across_strata(monkeypatch):
+    monkeypatch.setattr(program, "MAX_PAIRS", 0)
+    data = claims(3000)
+    data["score"] = dk.Propensity(covariates(data)).coordinates(data, data.z == 1)[:, 0]
+    calipers = [dk.Caliper("score", 0.2, units="sd"), dk.Caliper("age", 2)]
+    options = {"controls": 2, "exact": "sex", "calipers": calipers, "unmatched": "drop"}
+    design = dk.pair_match(data, "z", dk.Euclidean("score"), **options)
+    assert 0.8 < design.verify().lower_bound / design.total_distance < 1
 
 
 def scarce_controls(cohort, n_treated):

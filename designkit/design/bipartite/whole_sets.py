@@ -136,11 +136,16 @@ def _by_rounding(
     treated, controls = request.rows_without(too_few)
     places, size = np.zeros(len(too_few), np.int64), request.min_controls
     places[treated], places[controls] = np.arange(len(treated)), np.arange(len(controls))
-    prices, scarce = np.zeros(len(controls)), np.zeros(len(controls), dtype=bool)
+    prices, weights = np.zeros((2, len(controls)))
+    scarce = np.zeros(len(controls), dtype=bool)
     for _, rows, matching in relaxed:
         prices[places[rows]] = matching.duals.right
         if SHORTFALL in matching.proofs:
+            weights[places[rows]] = matching.duals.weights[SHORTFALL]
             scarce[places[rows]] = matching.proofs[SHORTFALL].right < -0.5
+    # These prices hold the weight of a missing partner, which must be the same in all strata.
+    dear = scarce | ((weights > 0) & (prices < -weights / 2))
+    prices -= dear * (weights.max() - weights)
     costs = request.costs_between(treated, controls).weighted({})
     left, right = (places[rows] for rows in matched_pairs(relaxed))
     with progress("Matching") as report:
@@ -149,6 +154,6 @@ def _by_rounding(
     not_chosen[treated] = ~kept
     bounds = (
         bound_sets(costs, size, (codes[treated], codes[controls]), scarce),
-        bound_distance(costs, size, int(kept.sum()), prices, scarce),
+        bound_distance(costs, size, int(kept.sum()), prices, dear),
     )
     return SetAside(too_few, not_chosen, bounds=bounds)

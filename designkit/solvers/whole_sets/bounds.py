@@ -41,18 +41,18 @@ def bound_sets(
 
 
 def bound_distance(
-    costs: Costs, size: int, sets: int, prices: Floats, scarce: Booleans
+    costs: Costs, size: int, sets: int, prices: Floats, dear: Booleans
 ) -> DistanceBound:
     """For designs of at least so many sets. Every left unit must have `size` allowed partners.
 
-    Let right units be shared, at a price. Each left unit then takes its cheapest partners.
+    Let right units be shared, at a price. Each left unit then takes its cheapest partners. The
+    `dear` right units are those whose prices hold the weight of a missing partner.
     """
     n_left, tree = len(costs.left.offsets), build_tree(costs.right, costs.rules)
     best, lowest = None, prices.min()
     trials = [prices - share * lowest for share in _DISCOUNTS[: None if lowest < 0 else 1]]
-    if scarce.any():
-        # Only the scarce units' prices hold the weight of a missing partner.
-        trials.append(prices - scarce * (prices[scarce].max() - prices[~scarce].min(initial=0)))
+    if dear.any():
+        trials.append(prices - dear * (prices[dear].max() - prices[~dear].min(initial=0)))
     for trial in trials:
         right = np.minimum(trial, 0)
         found = cheapest_pairs(costs, tree, right, np.full(n_left, np.inf), np.full(n_left, size))
