@@ -8,12 +8,14 @@ import pandas as pd
 import designkit as dk
 from tests.benchmarks.claims.cohort import stored
 from tests.benchmarks.claims.rows import AGE, CALIPER, RANKS, SCORE
-from tests.benchmarks.harness import alone_within, clock, verdict
+from tests.benchmarks.harness import alone_within, timed, verdict
 
 # Where the distance has few dimensions, ten times the rows may take so many times as long.
 MOST_GROWTH = 20
 # For starting a process and warming up.
 _GRACE_SECONDS = 5
+# A first run loads code that the warm-up does not reach, which would understate the growth.
+_SECONDS_OF_REPEATS = 1
 
 # Each option's settings; those of one option are not crossed. The default distance is the score.
 OPTIONS = {
@@ -63,9 +65,8 @@ def _seconds(path, names):
     data = pd.read_pickle(path)
     # With few treated, so that the warm-up needs no integer program.
     match(pd.concat([data[data.z == 1].head(100), data[data.z == 0].head(2000)]), names)
-    started = clock()
-    optimal = match(data, names).certificate.proved_optimal
-    return clock() - started, optimal
+    seconds, design = timed(lambda: match(data, names), _SECONDS_OF_REPEATS)
+    return seconds, design.certificate.proved_optimal
 
 
 def run_grid(folder, rows, words, limit):

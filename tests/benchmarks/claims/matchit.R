@@ -32,6 +32,6 @@ set.seed(0)
 invisible(greedy(data[1:1000, ]))
 times <- c()
 clock <- if (Sys.getenv("BENCHMARK_CLOCK") == "cpu") c("user.self", "sys.self") else "elapsed"
-while (sum(times) < 1) times <- c(times, sum(system.time(match <- greedy(data))[clock]))
+while (sum(times) < 5) times <- c(times, sum(system.time(match <- greedy(data))[clock]))
 sets <- as.integer(match$subclass)
 writeBin(c(median(times), ifelse(is.na(sets), 0, sets)), file.path(folder, "sets"))

@@ -17,8 +17,10 @@ from designkit.core.threads import map_threads
 from tests.benchmarks.claims.rows import BY_NAME, RANKS
 from tests.benchmarks.harness import clock, peak_gigabytes, timed
 
-_SECONDS_OF_REPEATS = 1
-_WARM_UP_ROWS = 4_000
+# As in matchit.R.
+_SECONDS_OF_REPEATS = 5
+# Enough to load the code that only large problems use.
+_WARM_UP_ROWS = 20_000
 # A block of the product stays in the cache.
 _BLOCK = 1024
 
