@@ -17,7 +17,7 @@ from pathlib import Path
 from tests.benchmarks.harness import verdict
 from tests.claims import claims, covariates
 
-REPEATS = 3
+REPEATS = 5
 # Each command, and the share of the first release's time that it may take.
 COMMANDS = {"run study.toml --rematch": 0.25, "demo": 0.5}
 STUDY = """
@@ -34,14 +34,17 @@ outcome = "y"
 
 
 def seconds(checkout, command, folder):
-    """The least of several runs. One more comes first, since it may have to compile."""
     environment = os.environ | {"PYTHONPATH": str(checkout.resolve())}
-    words, times = [sys.executable, "-m", "designkit", *command.split()], []
-    for _ in range(REPEATS + 1):
-        started = time.perf_counter()
-        subprocess.run(words, cwd=folder, env=environment, check=True, capture_output=True)
-        times.append(time.perf_counter() - started)
-    return min(times[1:])
+    words, started = [sys.executable, "-m", "designkit", *command.split()], time.perf_counter()
+    subprocess.run(words, cwd=folder, env=environment, check=True, capture_output=True)
+    return time.perf_counter() - started
+
+
+def least_seconds(checkouts, command, folder):
+    """The checkouts take turns, so that a slow spell of the machine falls on each of them."""
+    turns = [[seconds(each, command, folder) for each in checkouts] for _ in range(REPEATS + 1)]
+    # The first turn may have had to compile.
+    return map(min, zip(*turns[1:], strict=True))
 
 
 def main(first):
@@ -51,9 +54,7 @@ def main(first):
         data.to_csv(Path(folder, "claims.csv"), index=False)
         Path(folder, "study.toml").write_text(STUDY.format(covariates=json.dumps(covariates(data))))
         for command, target in COMMANDS.items():
-            now, before = (
-                seconds(each, command, folder) for each in (Path(__file__).parents[2], Path(first))
-            )
+            now, before = least_seconds([Path(__file__).parents[2], Path(first)], command, folder)
             met = verdict(now / before <= target, target)
             print(f"| {command} | {now:.1f} s | {before:.1f} s | {now / before:.2f} | {met} |")
 
