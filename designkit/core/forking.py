@@ -1,14 +1,19 @@
 """Sharing pure Python work, which threads cannot speed up, with a copy of this process."""
 
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO, TypeVar
 
 from designkit.core.threads import thread_count
 
 Task = Callable[[], bytes]
+Output = TypeVar("Output")
+
+_LENGTH_BYTES = 8
 
 
 class Forks:
@@ -17,7 +22,9 @@ class Forks:
     allowed = False
 
 
-def run_with_fork(own: Sequence[Task], shared: Sequence[Task]) -> tuple[list[bytes], list[bytes]]:
+def run_with_fork(
+    own: Sequence[Callable[[], Output]], shared: Sequence[Task]
+) -> tuple[list[Output], list[bytes]]:
     """The result of each task. A fork starts on `shared`, and this process joins in after `own`.
 
     The fork is never waited for, so whatever befalls it costs only time. It shows no warnings.
@@ -25,11 +32,8 @@ def run_with_fork(own: Sequence[Task], shared: Sequence[Task]) -> tuple[list[byt
     theirs: list[bytes] = []
     ours: list[bytes] = []
     with _forked(shared) as collect:
-        done = []
-        for task in own:
-            done.append(task())
-            # A full pipe would stall the fork.
-            theirs += collect()
+        done = [task() for task in own]
+        theirs += collect()
         while (left := len(shared) - len(ours)) > len(theirs):
             ours.insert(0, shared[left - 1]())
             theirs += collect()
@@ -39,40 +43,49 @@ def run_with_fork(own: Sequence[Task], shared: Sequence[Task]) -> tuple[list[byt
 @contextmanager
 def _forked(tasks: Sequence[Task]) -> Iterator[Callable[[], list[bytes]]]:
     """Yield a function that gives the results that have arrived since it was last called."""
-    # Elsewhere a fork is missing, or unsafe with the system's libraries.
-    if not (Forks.allowed and tasks and sys.platform == "linux" and thread_count() > 1):
-        yield list
-        return
+    with ExitStack() as cleanup:
+        results = None
+        # Elsewhere a fork is missing, or unsafe with the system's libraries.
+        if Forks.allowed and tasks and sys.platform == "linux" and thread_count() > 1:
+            with suppress(OSError, AttributeError):
+                results = _start(tasks, cleanup)
+        yield list if results is None else lambda: [*_arrived(results)]
+
+
+def _start(tasks: Sequence[Task], cleanup: ExitStack) -> BinaryIO:
+    """The results come through a file in memory, which unlike a pipe never holds the fork up."""
     from multiprocessing import get_context
 
-    context = get_context("fork")
-    reader, writer = context.Pipe(duplex=False)
-    fork = context.Process(target=_work, args=(tasks, reader, writer), daemon=True)
-
-    def collect() -> list[bytes]:
-        arrived = []
-        with suppress(EOFError, OSError):
-            while reader.poll():
-                arrived.append(reader.recv_bytes())
-        return arrived
-
-    try:
-        with writer, suppress(OSError), warnings.catch_warnings():
-            # Python warns that a fork beside idle threads might hang, which here does no harm.
-            warnings.simplefilter("ignore", DeprecationWarning)
-            fork.start()
-        yield collect
-    finally:
-        reader.close()
-        if fork.pid is not None:
-            fork.kill()
-            fork.join()
+    memory = os.memfd_create("designkit")
+    cleanup.callback(os.close, memory)
+    # Opened anew, it has a position of its own, apart from the fork's.
+    results = cleanup.enter_context(Path(f"/proc/self/fd/{memory}").open("rb"))  # noqa: SIM115
+    fork = get_context("fork").Process(target=_work, args=(tasks, memory), daemon=True)
+    with warnings.catch_warnings():
+        # Python warns that a fork beside idle threads might hang, which here does no harm.
+        warnings.simplefilter("ignore", DeprecationWarning)
+        fork.start()
+    cleanup.callback(fork.join)
+    cleanup.callback(fork.kill)
+    return results
 
 
-def _work(tasks: Sequence[Task], reader: Any, writer: Any) -> None:
+def _work(tasks: Sequence[Task], memory: int) -> None:
     """A task that fails here is done again by the parent, which reports the error."""
-    with suppress(BaseException):
-        reader.close()
+    with suppress(BaseException), open(memory, "wb") as results:
         warnings.simplefilter("ignore")
         for task in tasks:
-            writer.send_bytes(task())
+            content = task()
+            results.writelines([len(content).to_bytes(_LENGTH_BYTES), content])
+            results.flush()
+
+
+def _arrived(results: BinaryIO) -> Iterator[bytes]:
+    """Each result follows its length. One that is partly written is left for the next call."""
+    written = os.fstat(results.fileno()).st_size
+    while (start := results.tell()) + _LENGTH_BYTES <= written:
+        length = int.from_bytes(results.read(_LENGTH_BYTES))
+        if results.tell() + length > written:
+            results.seek(start)
+            return
+        yield results.read(length)

@@ -3,17 +3,20 @@
 import re
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from designkit.analyses.declaration import AnalysisMethod
 from designkit.analyses.effect_finding import EffectFinding
+from designkit.core.forking import Task, run_with_fork
 from designkit.core.notices import notice
 from designkit.core.records import json_text
+from designkit.report.export import export_table
 from designkit.study.designs import matched_table
 from designkit.study.results import StudyResults
 from designkit.tables.spelling import fold
-from designkit.tables.write import atomic_path, check_output, write_table, write_text
+from designkit.tables.write import atomic_path, check_output, csv_file, write_text
 
 DESIGN, MATCHED, REPORT, RESULTS = "design.json", "matched.csv", "report.html", "results.json"
 WORD = "report.docx"
@@ -26,10 +29,10 @@ def check_folder(out: Path, inputs: list[Path]) -> None:
 
 def write_outputs(results: StudyResults, out: Path, inputs: list[Path]) -> list[Path]:
     """Write every file to the side first, so that a failure leaves the last run's folder whole."""
-    from designkit.report import export_table
-
     names = [REPORT, WORD] if results.study.report.word else [REPORT]
-    reports, record = _reports(results, names), json_text(results.record())
+    of_design = _design_files(results)
+    (reports,), files = run_with_fork([partial(_reports, results, names)], [*of_design.values()])
+    record = json_text(results.record())
     written: list[Path] = []
     with ExitStack() as pending:
 
@@ -40,12 +43,8 @@ def write_outputs(results: StudyResults, out: Path, inputs: list[Path]) -> list[
         for name, content in zip(names, reports, strict=True):
             place(out / name).write_bytes(content)
         write_text(place(out / RESULTS), record)
-        if results.design is not None and results.saved is not None:
-            table = matched_table(
-                results.design, results.study.balance.estimand, results.saved.recipe.options
-            )
-            write_table(table, place(out / MATCHED))
-            write_text(place(out / DESIGN), results.saved.text())
+        for name, content in zip(of_design, files, strict=True):
+            place(out / name).write_bytes(content)
         for suffix in dict.fromkeys(results.study.report.tables):
             for name, table in results.tables().items():
                 export_table(table, place(out / "tables" / f"{name}.{suffix}"))
@@ -57,6 +56,15 @@ def write_outputs(results: StudyResults, out: Path, inputs: list[Path]) -> list[
             with suppress(OSError):
                 path.unlink()
     return written
+
+
+def _design_files(results: StudyResults) -> dict[str, Task]:
+    """How to make the contents of each, which a fork does while the report is being made."""
+    design, saved = results.design, results.saved
+    if design is None or saved is None:
+        return {}
+    table = matched_table(design, results.study.balance.estimand, saved.recipe.options)
+    return {MATCHED: partial(csv_file, table), DESIGN: lambda: saved.text().encode()}
 
 
 def _own_files(out: Path) -> list[Path]:

@@ -104,9 +104,13 @@ def write_table(frame: pd.DataFrame, path: PathLike, *, inputs: Iterable[PathLik
         elif suffix == ".parquet":
             _write_parquet(frame, scratch)
         else:
-            text = csv_text(frame, delimiter="\t" if suffix == ".tsv" else ",")
-            # Without a byte-order mark, Excel garbles accents.
-            scratch.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+            scratch.write_bytes(csv_file(frame, "\t" if suffix == ".tsv" else ","))
+
+
+def csv_file(frame: pd.DataFrame, delimiter: str = ",") -> bytes:
+    text = csv_text(frame, delimiter=delimiter)
+    # Without a byte-order mark, Excel garbles accents.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
 def _write_parquet(frame: pd.DataFrame, path: Path) -> None:

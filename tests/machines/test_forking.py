@@ -40,6 +40,15 @@ def test_every_result_arrives_in_order(mishap, capfd):
     assert not multiprocessing.active_children() and not capfd.readouterr().err
 
 
+def test_large_results_do_not_hold_the_fork_up():
+    parent, finished = os.getpid(), multiprocessing.get_context("fork").Event()
+    large = [lambda: bytes([os.getpid() != parent]) * 5_000_000] * 2
+    done, shared = run_with_fork(
+        [partial(finished.wait, 60)], [*large, lambda: finished.set() or b""]
+    )
+    assert done == [True] and shared == [b"\1" * 5_000_000] * 2 + [b""]
+
+
 def test_a_failing_task_raises_here():
     with pytest.raises(ZeroDivisionError):
         run_with_fork([bytes], [bytes, lambda: 1 / 0])
