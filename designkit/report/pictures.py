@@ -7,8 +7,8 @@ from typing import Any
 
 import matplotlib.figure
 import matplotlib.style
+import numpy as np
 from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import Bbox
 
 from designkit.core import style
@@ -16,6 +16,8 @@ from designkit.core.blocks import Figure
 
 _PADDING = 0.05
 _SVG_DPI = 72
+_MARGIN_POINTS = 3
+_MOST_MEASUREMENTS = 3
 _SETTINGS = {
     # Labels stay text, so the browser's fonts show any script and the file stays small.
     "svg.fonttype": "none",
@@ -51,10 +53,24 @@ def picture(figure: Figure, width: float, format: str) -> bytes:
 def _svg_box(canvas: matplotlib.figure.Figure) -> Bbox:
     """Lay the figure out, and find a box that holds even a label that overhangs the layout.
 
-    Left to `savefig`, this would cost a second drawing of the whole figure.
+    Measuring the labels is half of a figure's cost. Matplotlib's layout and `savefig` would do it
+    four times; here it stops when the labels fit, which is usually the second time.
     """
-    _MeasuringCanvas(canvas)
+    renderer = _MeasuringCanvas(canvas).get_renderer()
     canvas.set_dpi(_SVG_DPI)
-    ConstrainedLayoutEngine().execute(canvas)
     canvas.set_layout_engine(None)
-    return canvas.get_tightbbox().padded(_PADDING)
+    (ax,) = canvas.axes
+    for spine in ax.spines.values():
+        spine.set_in_layout(False)
+    room = canvas.bbox.padded(-_MARGIN_POINTS)
+    for tries_left in reversed(range(_MOST_MEASUREMENTS)):
+        taken = ax.get_tightbbox(renderer, for_layout_only=True)
+        moves = room.get_points() - taken.get_points()
+        place = Bbox(ax.bbox.get_points() + moves)
+        if not tries_left or np.abs(moves).max() < _MARGIN_POINTS or min(place.size) <= 0:
+            break
+        ax.set_position(place.transformed(canvas.transFigure.inverted()))
+    # A layout leaves out the length of an axis's label.
+    labels = [axis.label for axis in (ax.xaxis, ax.yaxis) if ax.axison and axis.label.get_text()]
+    box = Bbox.union([taken, *(label.get_window_extent(renderer) for label in labels)])
+    return box.transformed(canvas.dpi_scale_trans.inverted()).padded(_PADDING)
