@@ -144,6 +144,10 @@ class EffectFinding(Finding):
         return interval_table(self.result, gammas, self.level, self.null, **self.sides_and_method)
 
     def record(self) -> dict[str, Any]:
+        bounds = {}
+        if self.has_sensitivity:
+            # First, since the table's search also finds the estimate and its confidence set.
+            bounds = {"sensitivity": self.table, "sensitivity_value": self.sensitivity_value}
         estimate, interval = self.effects[0].estimate, self.interval
         record = {
             **fields(self.result, "outcome", "n_sets", "n_units"),
@@ -153,10 +157,7 @@ class EffectFinding(Finding):
             "confidence_set": fields(interval, "level", "low", "high", "intervals", "is_empty"),
             "notes": [*self.result.notes, *estimate.notes, *interval.notes],
         }
-        record |= self.dropped_record
-        if self.has_sensitivity:
-            record |= {"sensitivity": self.table, "sensitivity_value": self.sensitivity_value}
-        return record
+        return record | self.dropped_record | bounds
 
     @property
     def dropped_record(self) -> dict[str, Any]:

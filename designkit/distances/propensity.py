@@ -15,6 +15,7 @@ from designkit.core.logit import fit_logit
 from designkit.core.notices import notice
 from designkit.core.options import check_count
 from designkit.core.phrases import listing
+from designkit.core.threads import map_threads
 from designkit.distances.coding import Coded, code_covariates, distinct_names, varying_columns
 from designkit.distances.formula import code_formula, formula_columns
 from designkit.distances.geometry import BuiltInDistance, Geometry, Units, covariate_names
@@ -240,10 +241,8 @@ def _of_logits(logits: Floats) -> Geometry:
 def _digest(coded: list[Coded], units: Units, treated: Booleans) -> bytes:
     """Of all that decides a fit."""
     arrays = [treated, np.arange(len(treated))[units.order], *(each.values for each in coded)]
-    digest = sha256(repr([(each.shape, each.dtype) for each in arrays]).encode())
-    for each in arrays:
-        digest.update(np.ascontiguousarray(each).data)
-    return digest.digest()
+    digests = map_threads(lambda each: sha256(np.ascontiguousarray(each).data).digest(), arrays)
+    return repr([(each.shape, each.dtype) for each in arrays]).encode() + b"".join(digests)
 
 
 def _separating(columns: Floats, treated: Booleans, escape: Floats) -> Booleans:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial, reduce
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from scipy.special import ndtri
 
@@ -20,6 +20,8 @@ from designkit.inference.options import LARGEST_GAMMA
 from designkit.inference.pipeline import Pipeline
 from designkit.inference.search import Grid, Interval, Trace, intersect
 from designkit.inference.testing import pvalue, upper_tail
+
+Output = TypeVar("Output")
 
 # Roots of an estimating equation count as one if the deviate between them stays this near to 0.
 _RIPPLE_WITH_DOSE, _RIPPLE = 0.1, 1.0
@@ -112,6 +114,10 @@ class Inverter:
             low, high = high, min(2 * high, math.log(LARGEST_GAMMA))
         return math.exp(brentq(surplus, low, high, xtol=1e-10, maxiter=1000))
 
+    def map(self, function: Callable[[float], Output], points: Sequence[float]) -> list[Output]:
+        """`function` of each effect or gamma, in threads where they suit this study."""
+        return map_threads(function, points) if self._suits_threads else [*map(function, points)]
+
     def _trace(
         self, groups: list[list[Criterion]], report: Callable[[str], None]
     ) -> Iterator[list[Trace]]:
@@ -125,17 +131,15 @@ class Inverter:
                 for each in wanted:
                     each.values[point] = each.of(distribution)
 
-        if self._suits_threads:
-            map_threads(visit, points)
-        else:
-            for point in points:
-                visit(point)
+        self.map(visit, points)
         # With a discrete outcome many limits fall on one jump, which need be found only once.
         jumps: list[float] | None = [] if is_large(self.pipeline) else None
         for place, group in enumerate(groups, 1):
             report(f"search {place} of {len(groups)}")
-            # Searches with no jump to share are independent. This only finds their values ahead of
-            # time, so threads change no result.
+            # If the first search met no jump, the others are independent. The threads only find
+            # their values ahead of time, and so change no result.
+            if place == 2 and not jumps:
+                jumps = None
             if place <= 2 and not jumps and self._suits_threads:
                 ahead = group if place == 1 else [*chain(*groups[1:])]
                 map_threads(lambda each: self._along(each).nonnegative(), ahead)

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
-from designkit.core.ranks import average_ranks
 from designkit.inference.fits import Fit, Huber, LeastSquares, Regressors, UserFit
 from designkit.inference.layout import Layout, as_units
-from designkit.inference.ranks import ranks_within_sets
+from designkit.inference.ranks import ranks_in_order, ranks_within_sets
 from designkit.inference.sample import Variable
+from designkit.inference.sorting import sort_order
 from designkit.inference.statistics import HuberM, Statistic
 
 # Breaking ties moves a deviate by up to about (share of comparisons tied) * sqrt(pairs).
@@ -51,7 +51,8 @@ class Ties:
             values, error, layout = as_units(values, error)
         places = ranks_within_sets(values, error, layout) + layout.spread(layout.starts[:-1])
         within = _others_tied(places) / layout.spread(layout.sizes - 1)
-        across = _others_tied(average_ranks(values, error)) / (len(values) - 1)
+        overall = ranks_in_order(values, error, sort_order(values))
+        across = _others_tied(overall) / (len(values) - 1)
         return cls(float(within.mean()), float(across.mean()), 2 * float(layout.precision.sum()))
 
     @property

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from designkit.core.threads import map_threads
 from designkit.tables.columns import column
 from designkit.tables.conversion import holds_quantities, to_numbers
 from designkit.tables.levels import distinct_values, merge_spellings
@@ -20,7 +21,9 @@ def file_hash(path: Path) -> str:
 
 def column_hashes(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
     """A SHA-256 of each column's values in order, whatever kind of file they were read from."""
-    return {name: hashlib.sha256(_content(column(frame, name))).hexdigest() for name in names}
+    columns = {name: column(frame, name) for name in names}
+    hashes = map_threads(lambda values: hashlib.sha256(_content(values)), [*columns.values()])
+    return {name: each.hexdigest() for name, each in zip(columns, hashes, strict=True)}
 
 
 def unordered_hash(frame: pd.DataFrame, names: Iterable[str]) -> str:

@@ -148,7 +148,9 @@ class ConstantEffect(Result):
         self._check_test(alternative, method)
         distribution = self._distribution(null)
         self._check_side(distribution, alternative, 1 - level, method)
-        tests = [self._test(distribution, null, gamma, alternative, method) for gamma in checked]
+        tests = self._inverter.map(
+            lambda gamma: self._test(distribution, null, gamma, alternative, method), checked
+        )
         names = ("gamma", "pvalue", "pvalue_lower", "deviate")
         table = pd.DataFrame({name: [getattr(test, name) for test in tests] for name in names})
         if intervals:

@@ -130,12 +130,13 @@ def check_randomization(
 
     means = map_threads(lambda covariate: _mean_columns(covariate, rows), covariates)
     _require_few_columns(covariates, means)
-    shapes = {
-        position: _quintile_columns(covariate.values[rows])
+    numbers = {
+        position: covariate.values
         for position, covariate in enumerate(covariates)
         if not isinstance(covariate, Category) and is_many_valued(covariate)
     }
-    tests = _Tests(means, list(shapes.values()))
+    shapes = map_threads(lambda values: _quintile_columns(values[rows]), [*numbers.values()])
+    tests = _Tests(means, shapes)
     observed = tests.statistics(contrast[:, None])[:, 0]
     if method == "normal":
         pvalues = np.where(tests.df > 0, special.chdtrc(np.maximum(tests.df, 1), observed), 1.0)
@@ -144,7 +145,7 @@ def check_randomization(
 
     each = slice(1, len(means) + 1)
     quintiles = np.full(len(means), np.nan)
-    quintiles[list(shapes)] = pvalues[each.stop :]
+    quintiles[list(numbers)] = pvalues[each.stop :]
     columns = {"statistic": observed[each], "df": tests.df[each], "pvalue": pvalues[each]}
     names = pd.Index([str(covariate.name) for covariate in covariates], name="covariate")
     return RandomizationCheck(
@@ -176,7 +177,7 @@ class _Tests:
 
     def statistics(self, contrasts: Floats) -> Floats:
         """A row for each test and a column for each contrast."""
-        gaps = [block.T @ contrasts for block in self._blocks]
+        gaps = map_threads(lambda block: block.T @ contrasts, self._blocks)
         gaps.insert(0, np.vstack(gaps[: self._n_means]))
         pairs = zip(self._whiteners, gaps, strict=True)
         return np.array([((whitener @ gap) ** 2).sum(axis=0) for whitener, gap in pairs])
