@@ -118,6 +118,12 @@ class Network:
         """A view of the ceiling arcs' costs, one for each needy node."""
         return self.arcs.cost[: len(self.needy)]
 
+    def widen_ceilings(self) -> None:
+        """Make them hold for all the partners that a node may have, not only those that it must."""
+        left, right = self.problem.left, self.problem.right
+        most = np.r_[left.high * left.counts, right.high * right.counts][self.needy]
+        self.arcs.capacity[: len(self.needy)] = np.minimum(most, MAX_CAPACITY)
+
     @property
     def finest_prices(self) -> Floats:
         """A view of the prices of the categories at the finest level of balance."""

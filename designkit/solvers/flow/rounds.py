@@ -104,8 +104,9 @@ class _Search:
         before, was_parked, nearest = cheapest, np.inf, len(network.pairs.tail)
         while True:
             # Once the pairs have sufficed they always will, and the ceilings can go.
-            floor = np.maximum(before, cheapest)[network.needy]
-            network.ceilings[:] = floor + self._step if was_parked else np.inf
+            # Smooth prices are nearly right, so even those far below every cost are held there.
+            floor = before if self._is_smooth else np.maximum(before, cheapest)
+            network.ceilings[:] = floor[network.needy] + self._step if was_parked else np.inf
             graph = self.settle(self._patience)
             duals, parked = self._duals, network.needy[network.parked]
             if rough and not len(parked) and self._slack < _ROUGH_SLACK * self._typical:
@@ -147,6 +148,7 @@ class _Search:
         pairs = candidates.at_smooth_duals(duals, _SMOOTH_MARGIN * self._typical, graph)
         own = Pairs(network.pairs.tail, network.pairs.head - n_left, network.pairs.cost)
         network.add_pairs(merge_pairs(pairs, pairs_not_in(own, likely)), np.inf)
+        network.widen_ceilings()
         left = network.best_offers(right)
         network.prices[: network.n_units] = np.r_[left, -right]
         self._step, self._slack, self._is_smooth = self._typical, _ROUGH_SLACK * self._typical, True
@@ -168,7 +170,8 @@ class _Search:
         if not self._slack:
             budget = patience * (len(graph.cost) + _SMALL_GRAPH)
             if not self._settle_exactly(graph, excess, budget, tick):
-                self._slack = _FIRST_SLACK * self._step
+                # Coarse bidding would spoil smooth prices.
+                self._slack = self._last_slack if self._is_smooth else _FIRST_SLACK * self._step
                 # A second failure means that the last bidding stopped too soon.
                 self._last_slack *= _SLACK_DECAY ** (self._patience > _PATIENCE)
                 self._patience *= 3
