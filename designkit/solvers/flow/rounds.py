@@ -169,7 +169,7 @@ class _Search:
         )
         if not self._slack:
             budget = patience * (len(graph.cost) + _SMALL_GRAPH)
-            if not self._settle_exactly(graph, excess, budget, tick):
+            if not self._settle_exactly(graph, entries, excess, budget, tick):
                 # Coarse bidding would spoil smooth prices.
                 self._slack = self._last_slack if self._is_smooth else _FIRST_SLACK * self._step
                 # A second failure means that the last bidding stopped too soon.
@@ -185,7 +185,12 @@ class _Search:
         return graph
 
     def _settle_exactly(
-        self, graph: Residual, excess: Integers, budget: float, tick: Callable[[], None]
+        self,
+        graph: Residual,
+        entries: Integers,
+        excess: Integers,
+        budget: float,
+        tick: Callable[[], None],
     ) -> bool:
         """Crossing a hub is slow, so the units' searches stop there and the hubs' are pooled."""
         network, prices = self._network, self._network.prices
@@ -194,6 +199,9 @@ class _Search:
         units = np.flatnonzero(excess[: len(prices) - 1 - hubs])
         if not settle_exactly(graph, prices, excess, units, budget, tick, hubs):
             return False
+        # While a node is at its ceiling there will be another round, and the hubs can wait for it.
+        if hubs > 1 and graph.inward[entries[: len(network.needy)]].any():
+            return True
         return settle_hubs(graph, prices, excess, hubs, budget, tick)
 
     def _adapt(self, parked: int, was_parked: float, lacked_pairs: bool) -> None:
