@@ -20,7 +20,7 @@ from designkit.solvers.sorting import stable_order
 # Choosing arcs takes as long as passing on so many units.
 _FEW_UNITS = 200
 # In each direction a hub keeps a few arcs, and more for each unit that it may have to pass on.
-_ARCS, _ARCS_PER_UNIT = 20, 1.5
+_ARCS, _ARCS_PER_UNIT = 20, 1.2
 # It is not worth choosing more than this share of the arcs.
 _MOST_KEPT = 0.15
 
