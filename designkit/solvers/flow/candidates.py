@@ -73,6 +73,11 @@ class Candidates:
     def _left_tree(self) -> Tree:
         return build_tree(self._costs.left, (), np.arange(len(self._costs.left.offsets)))
 
+    @cached_property
+    def is_screened(self) -> bool:
+        """Whether a search must measure every pair, because a tree would prune too few."""
+        return not prunes_well(self._costs, self._right_tree)
+
     def nearest(self) -> Pairs:
         """The cheapest few pairs of each node that needs partners."""
         right = self._sides[1]
@@ -97,7 +102,7 @@ class Candidates:
         caps = None
         if changed.sum() < _FEW_CHANGES * searching.sum():
             searching = changed
-        elif self._two_sided and (self._few_left or not prunes_well(self._costs, self._right_tree)):
+        elif self._two_sided and (self._few_left or self.is_screened):
             searching[right] = margins[right] > 0
             # Every omitted pair also costs at least its right node's radius.
             searching[left] = (duals + margins)[left] > (self._radius - duals)[right].min()

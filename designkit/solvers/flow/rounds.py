@@ -123,7 +123,9 @@ class _Search:
             savings = duals[ends[0]] + duals[ends[1]] - pairs.cost
             if not (self._slack or len(parked) or (savings > 0).any()):
                 return
-            if self._slack and not len(parked) and not self._is_smooth:
+            # After pairs are dropped every node must search again, which a screen makes slow.
+            keeps_pairs = self._is_smooth or (network.problem.is_large and candidates.is_screened)
+            if self._slack and not len(parked) and not keeps_pairs:
                 # Pairs chosen at coarser prices are mostly dead weight by now.
                 network.drop_pairs(nearest, _KEPT_SLACKS * self._slack)
                 candidates.forget()
@@ -218,13 +220,17 @@ class _Search:
         else:
             self._step = self._typical
             self._slack *= _SLACK_DECAY
-            self._slack *= self._slack > self._last_slack
+            # Where a crowd travels far, the first pairs understate the costs that it bids on.
+            is_far = self._network.problem.is_large and not self._is_smooth
+            scale = max(self._mean_distance / self._typical, 1) if is_far else 1
+            self._slack *= self._slack > scale * self._last_slack
 
     def _read_out(self) -> None:
         """The matched pairs and the units' duals, as the latest round left them."""
         edges = self._edges = self._network.edges()
         total = dot(self._distances.of_pairs(edges.left, edges.right), edges.flow)
         mean_cost = total / self._network.counts.sum()
+        self._mean_distance: float = total / max(edges.flow.sum(), 1)
         # Rounded, so that duals which have not moved do not seem to have.
         self._duals: Floats = safely_lower(
             self._network.unit_duals(), mean_cost and 2 ** np.floor(np.log2(mean_cost))
