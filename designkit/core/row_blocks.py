@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache, reduce
 from operator import add
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -17,6 +18,7 @@ from designkit.core.arrays import Floats
 from designkit.core.threads import map_threads
 
 _BLOCK_ROWS, _MOST_COLUMNS = 8_192, 128
+_CELLS_WORTH_THREADS = 250_000
 
 # From a function of some rows to the sum of its values over all the rows.
 RowSum = Callable[[Callable[[slice], Floats]], Floats]
@@ -33,8 +35,9 @@ def summing_rows(n_rows: int, n_columns: int) -> Iterator[RowSum]:
         yield lambda function: function(slice(None))
         return
     blocks = [slice(start, start + _BLOCK_ROWS) for start in range(0, n_rows, _BLOCK_ROWS)]
+    each: Any = map_threads if n_rows * n_columns > _CELLS_WORTH_THREADS else map
     with _one_blas_thread():
-        yield lambda function: reduce(add, map_threads(function, blocks))
+        yield lambda function: reduce(add, each(function, blocks))
 
 
 class _Holders:

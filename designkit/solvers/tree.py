@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
-from designkit.core.compilation import compiled
+from designkit.core.compilation import compiled, inner
 from designkit.solvers.costs import Points, Rule
 from designkit.solvers.simd import WIDTH
 
@@ -57,7 +57,7 @@ def build_tree(points: Points, rules: tuple[Rule, ...], order: Integers | None =
     first = 0
     while len(lower) > 1 or not lowers:
         below = len(lower)
-        lower, upper = _in_blocks(_fold(lower, np.minimum)), _in_blocks(_fold(upper, np.maximum))
+        lower, upper = _in_blocks(_extremes(lower, -1.0)), _in_blocks(_extremes(upper, 1.0))
         lowers.append(lower)
         uppers.append(upper)
         children.append(first + WIDTH * np.arange(len(lower)))
@@ -73,17 +73,26 @@ def slot_prices(tree: Tree, prices: Floats) -> Floats:
     flat[: len(prices)] = prices[tree.order]
     start, stop = 0, len(tree.points)
     while stop < len(table):
-        flat[stop * WIDTH : stop * WIDTH + stop - start] = _fold(table[start:stop], np.maximum)
+        flat[stop * WIDTH : stop * WIDTH + stop - start] = _extremes(table[start:stop], 1.0)
         start, stop = stop, stop + -(-(stop - start) // WIDTH)
     return table
 
 
-def _fold(blocks: Floats, combine: np.ufunc) -> Floats:
-    """Reduce the last axis by halves, which is far quicker than reducing a short axis."""
-    while blocks.shape[-1] > 1:
-        half = blocks.shape[-1] // 2
-        blocks = combine(blocks[..., :half], blocks[..., half:])
-    return blocks[..., 0]
+def _extremes(blocks: Floats, sign: float) -> Floats:
+    """The largest of each block's slots, or with a negative sign the least."""
+    extremes = np.empty(blocks.shape[:-1])
+    _reduce_slots(blocks.reshape(-1, WIDTH), sign, extremes.reshape(-1))
+    return extremes
+
+
+@inner
+def _reduce_slots(blocks: Floats, sign: float, extremes: Floats) -> None:
+    """NumPy is slow to reduce so short an axis."""
+    for block in range(len(blocks)):
+        largest = -np.inf
+        for slot in range(WIDTH):
+            largest = max(largest, sign * blocks[block, slot])
+        extremes[block] = sign * largest
 
 
 def _in_blocks(rows: Floats) -> Floats:

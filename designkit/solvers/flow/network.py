@@ -14,7 +14,6 @@ from designkit.solvers.finds import Pairs
 from designkit.solvers.flow.category_prices import category_prices
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Side
 from designkit.solvers.flow.residual import Arcs
-from designkit.solvers.flow.surplus import without_surplus
 
 MAX_CAPACITY = 2**30
 # Noise on a unit with very many partners would add up to a visible gap.
@@ -193,13 +192,11 @@ class Network:
         kept[: self.n_fixed + first] = True
         self.arcs = Arcs._make(column[kept] for column in arcs)
 
-    def edges(self) -> Edges:
+    def pairs_in_use(self) -> Edges:
         pairs = self.pairs
         used = np.flatnonzero(pairs.flow > 0)
         columns = (pairs.tail[used], pairs.head[used] - self.n_left, pairs.flow[used])
-        return without_surplus(
-            self.problem, Edges(*(column.astype(np.int64) for column in columns))
-        )
+        return Edges(*(column.astype(np.int64) for column in columns))
 
     def duals(self, unit_duals: Floats, with_distance: bool) -> Duals:
         """All the duals, given those of the units."""

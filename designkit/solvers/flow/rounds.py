@@ -16,6 +16,7 @@ from designkit.solvers.flow.network import Network
 from designkit.solvers.flow.problem import Duals, Edges, FlowProblem, Solution
 from designkit.solvers.flow.residual import Residual, build_residual
 from designkit.solvers.flow.shortest_paths import settle_exactly
+from designkit.solvers.flow.surplus import without_surplus
 
 Report = Callable[[str], None]
 
@@ -226,8 +227,8 @@ class _Search:
             self._slack *= self._slack > scale * self._last_slack
 
     def _read_out(self) -> None:
-        """The matched pairs and the units' duals, as the latest round left them."""
-        edges = self._edges = self._network.edges()
+        """The units' duals, as the latest round left them."""
+        edges = self._network.pairs_in_use()
         total = dot(self._distances.of_pairs(edges.left, edges.right), edges.flow)
         mean_cost = total / self._network.counts.sum()
         self._mean_distance: float = total / max(edges.flow.sum(), 1)
@@ -244,4 +245,5 @@ class _Search:
         under = np.flatnonzero(reduced)
         sizes = network.counts[pairs.tail[under]] * network.counts[pairs.head[under]]
         bound = dual_bound(problem, duals) + float((reduced[under] * sizes).sum())
-        return Solution(self._edges, duals, bound, self._most_pairs, self._round)
+        edges = without_surplus(problem, network.pairs_in_use())
+        return Solution(edges, duals, bound, self._most_pairs, self._round)
