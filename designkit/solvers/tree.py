@@ -6,10 +6,12 @@ import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import compiled, inner
+from designkit.core.threads import map_threads
 from designkit.solvers.costs import Points, Rule
 from designkit.solvers.simd import WIDTH
 
 _SAMPLE = 48
+_WORTH_THREADS = 5_000
 
 
 class Tree(NamedTuple):
@@ -40,9 +42,14 @@ def spatial_order(points: Points, rules: tuple[Rule, ...]) -> Integers:
     widths = [min(abs(rule.low), abs(rule.high)) for rule in rules]
     scales = [spread / width if width > 0 else 1e6 * spread for width in widths]
     values = np.hstack([points.coordinates, points.sorting_features(rules) * np.array(scales)])
+    order, keys, parts = np.arange(count), np.empty(count), [slice(None)]
     if not values.shape[1]:
-        return np.arange(count)
-    return _split_recursively(values)
+        return order
+    if count > _WORTH_THREADS:
+        middle = _split(values, order, keys, 0, count)
+        parts = [slice(middle), slice(middle, None)]
+    map_threads(lambda part: _split_recursively(values, order[part], keys[part]), parts)
+    return order
 
 
 def build_tree(points: Points, rules: tuple[Rule, ...], order: Integers | None = None) -> Tree:
@@ -103,33 +110,32 @@ def _in_blocks(rows: Floats) -> Floats:
 
 
 @compiled
-def _split_recursively(values: Floats) -> Integers:
-    count = len(values)
-    order = np.empty(count, np.int64)
-    for position in range(count):
-        order[position] = position
-    keys = np.empty(count)
+def _split_recursively(values: Floats, order: Integers, keys: Floats) -> None:
     stack = np.empty((256, 2), np.int64)
-    stack[0, 0], stack[0, 1] = 0, count
+    stack[0, 0], stack[0, 1] = 0, len(order)
     depth = 1
     while depth:
         depth -= 1
         start, stop = stack[depth, 0], stack[depth, 1]
-        if stop - start <= WIDTH:
-            continue
-        run = WIDTH
-        while run * WIDTH < stop - start:
-            run *= WIDTH
-        middle = start + run * (((stop - start + run - 1) // run + 1) // 2)
-        widest, second, tilt = _widest_axes(values, order, start, stop)
-        for position in range(start, stop):
-            unit = order[position]
-            keys[position] = values[unit, widest] + tilt * values[unit, second]
-        _partition(keys, order, start, stop - 1, middle)
-        stack[depth, 1] = stack[depth + 1, 0] = middle
-        stack[depth + 1, 1] = stop
-        depth += 2
-    return order
+        if stop - start > WIDTH:
+            stack[depth, 1] = stack[depth + 1, 0] = _split(values, order, keys, start, stop)
+            stack[depth + 1, 1] = stop
+            depth += 2
+
+
+@compiled
+def _split(values: Floats, order: Integers, keys: Floats, start: int, stop: int) -> int:
+    """Divide a part of `order` along its widest axis, between two blocks. Returns the place."""
+    run = WIDTH
+    while run * WIDTH < stop - start:
+        run *= WIDTH
+    middle = start + run * (((stop - start + run - 1) // run + 1) // 2)
+    widest, second, tilt = _widest_axes(values, order, start, stop)
+    for position in range(start, stop):
+        unit = order[position]
+        keys[position] = values[unit, widest] + tilt * values[unit, second]
+    _partition(keys, order, start, stop - 1, middle)
+    return middle
 
 
 @compiled

@@ -117,6 +117,17 @@ class Network:
         """A view of the ceiling arcs' costs, one for each needy node."""
         return self.arcs.cost[: len(self.needy)]
 
+    @property
+    def has_ceilings(self) -> bool:
+        return bool((self.ceilings < np.inf).any())
+
+    @property
+    def open_arcs(self) -> Arcs:
+        """A view of the arcs. In a large network it leaves out ceilings that have been lifted."""
+        is_lifted = not (self.has_ceilings or self.parked.any())
+        first = len(self.needy) if is_lifted and self.problem.is_large else 0
+        return Arcs._make(column[first:] for column in self.arcs)
+
     def widen_ceilings(self) -> None:
         """Make them hold for all the partners that a node may have, not only those that it must."""
         left, right = self.problem.left, self.problem.right

@@ -167,9 +167,8 @@ class _Search:
         def tick() -> None:
             self._report(state)
 
-        graph, entries, excess = build_residual(
-            network.arcs, network.supply, network.prices, self._slack
-        )
+        arcs = network.open_arcs
+        graph, entries, excess = build_residual(arcs, network.supply, network.prices, self._slack)
         if not self._slack:
             budget = patience * (len(graph.cost) + _SMALL_GRAPH)
             if not self._settle_exactly(graph, entries, excess, budget, tick):
@@ -183,7 +182,7 @@ class _Search:
             self._slack = settle_roughly(graph, network.prices, excess, slack, budget, tick)
             # So that the slack cannot rise and fall for ever.
             self._bidding_patience *= 1 + (self._slack > slack)
-        network.arcs.flow[:] = graph.inward[entries]
+        arcs.flow[:] = graph.inward[entries]
         self._read_out()
         return graph
 
@@ -203,7 +202,7 @@ class _Search:
         if not settle_exactly(graph, prices, excess, units, budget, tick, hubs):
             return False
         # While a node is at its ceiling there will be another round, and the hubs can wait for it.
-        if hubs > 1 and graph.inward[entries[: len(network.needy)]].any():
+        if hubs > 1 and network.has_ceilings and graph.inward[entries[: len(network.needy)]].any():
             return True
         return settle_hubs(graph, prices, excess, hubs, budget, tick)
 
