@@ -211,6 +211,34 @@ def test_a_program_in_its_own_process_gives_the_same_sets_or_gives_way(cohort, m
     assert certificate.lower_bound <= expected.total_distance
 
 
+def test_strata_solved_before_the_time_runs_out_keep_their_choices(monkeypatch):
+    rng = np.random.default_rng(3)
+    data = pd.DataFrame(rng.normal(size=(120, 2)), columns=["a", "b"])
+    data = data.assign(z=(np.arange(120) % 2 == 0) * 1, cell=np.arange(120) // 40)
+    best_by_program = program.best_by_program
+
+    def cells_as_in(best, programs_in_time):
+        turns = iter(range(3))
+
+        def hurried(*arguments):
+            if next(turns) == programs_in_time:
+                raise TimeoutError
+            return best_by_program(*arguments)
+
+        monkeypatch.setattr(program, "best_by_program", hurried)
+        design = match()
+        certificate = design.verify()
+        assert not certificate.proved_optimal and certificate.lower_bound <= best.total_distance
+        return int((design.sets.isna() == best.sets.isna()).groupby(data.cell).all().sum())
+
+    def match():
+        distance = dk.Euclidean(["a", "b"])
+        return dk.pair_match(data, "z", distance, controls=3, exact="cell", unmatched="drop")
+
+    best = match()
+    assert [cells_as_in(best, count) for count in range(3)] == [0, 1, 2]
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="sends itself a POSIX signal")
 def test_ctrl_c_stops_the_integer_program(cohort):
     before, started, done = set(psutil.Process().children()), [], threading.Event()

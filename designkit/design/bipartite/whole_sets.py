@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designkit.core.arrays import Booleans
+from designkit.core.arrays import Booleans, Integers
 from designkit.core.errors import InfeasibleError
 from designkit.core.progress import progress
 from designkit.design.bipartite.request import Request
@@ -46,6 +46,13 @@ class SetAside(NamedTuple):
         return bool(self.not_chosen.any()) and self.on_line is None and self.bounds is None
 
 
+class _Choice(NamedTuple):
+    """Some treated rows, and which of them to keep."""
+
+    treated: Integers
+    kept: Booleans
+
+
 def solve_whole_sets(
     request: Request, executor: Executor | None
 ) -> tuple[list[Subproblem], SetAside]:
@@ -64,10 +71,14 @@ def solve_whole_sets(
     else:
         return relaxed, SetAside(too_few, too_few & False)
     with progress("Matching") as report:
-        set_aside = _on_line(request, too_few, report)
+        set_aside, solved = _on_line(request, too_few, report), []
         if set_aside is None or set_aside.least_on_line is not None:
-            set_aside = _by_program(request, too_few, partial, degrees == 0, report) or set_aside
-    set_aside = set_aside or _by_rounding(request, too_few, relaxed, executor)
+            solved, is_complete = _by_program(request, too_few, partial, report)
+            if is_complete:
+                # Where every set was whole, those without controls stay without.
+                idle = request.treated & ~too_few & (degrees == 0)
+                set_aside = SetAside(too_few, _with_choices(idle, solved))
+    set_aside = set_aside or _by_rounding(request, too_few, relaxed, solved, executor)
     return solve_subproblems(request, executor, too_few | set_aside.not_chosen), set_aside
 
 
@@ -96,8 +107,9 @@ def _on_line(request: Request, too_few: Booleans, report: Report) -> SetAside | 
 
 
 def _by_program(
-    request: Request, too_few: Booleans, partial: Booleans, idle: Booleans, report: Report
-) -> SetAside | None:
+    request: Request, too_few: Booleans, partial: Booleans, report: Report
+) -> tuple[list[_Choice], bool]:
+    """The best choices in the strata with part sets, and whether there was time for them all."""
     from designkit.solvers.whole_sets.highs import Highs
     from designkit.solvers.whole_sets.program import as_program, best_by_program
 
@@ -108,29 +120,41 @@ def _by_program(
     for of_treated, of_controls in zip(*ends, strict=True):
         treated, controls = sides[0][slice(*of_treated)], sides[1][slice(*of_controls)]
         if (program := as_program(request.flow_problem(treated, controls))) is None:
-            return None
+            return [], False
         programs.append((treated, program))
 
-    # Where every set was whole, those without controls stay without.
-    not_chosen, highs = request.treated & ~too_few & idle, Highs(PROGRAM_SECONDS)
+    solved: list[_Choice] = []
+    highs = Highs(PROGRAM_SECONDS)
     for number, (treated, program) in enumerate(programs, 1):
         report(f"integer program {number} of {len(programs)}")
         try:
             kept = best_by_program(program, request.n_controls, highs)
         except TimeoutError:
-            return None
+            return solved, False
         if kept is None:
             raise InfeasibleError(
                 f"n_controls={request.n_controls:,} cannot be met by sets of at least "
                 f"{request.min_controls} controls. Lower n_controls or min_controls."
             )
-        not_chosen[treated] = ~kept
-    return SetAside(too_few, not_chosen)
+        solved.append(_Choice(treated, kept))
+    return solved, True
+
+
+def _with_choices(not_chosen: Booleans, choices: list[_Choice]) -> Booleans:
+    revised = not_chosen.copy()
+    for treated, kept in choices:
+        revised[treated] = ~kept
+    return revised
 
 
 def _by_rounding(
-    request: Request, too_few: Booleans, relaxed: list[Subproblem], executor: Executor | None
+    request: Request,
+    too_few: Booleans,
+    relaxed: list[Subproblem],
+    solved: list[_Choice],
+    executor: Executor | None,
 ) -> SetAside:
+    """The strata that were `solved` before the time ran out keep their choices."""
     if request.kind != "pair":
         relaxed = solve_subproblems(_with_least_controls(request), executor, too_few)
     treated, controls = request.rows_without(too_few)
@@ -151,9 +175,9 @@ def _by_rounding(
     with progress("Matching") as report:
         kept = round_to_sets(costs, size, left, right, report)
     codes, not_chosen = request.problem.strata.codes, np.zeros_like(too_few)
-    not_chosen[treated] = ~kept
+    not_chosen = _with_choices(not_chosen, [_Choice(treated, kept), *solved])
     bounds = (
         bound_sets(costs, size, (codes[treated], codes[controls]), scarce),
-        bound_distance(costs, size, int(kept.sum()), prices, dear),
+        bound_distance(costs, size, len(treated) - int(not_chosen.sum()), prices, dear),
     )
     return SetAside(too_few, not_chosen, bounds=bounds)
