@@ -57,3 +57,24 @@ def test_full_matches_equal_a_cold_start(starts, monkeypatch, most_controls, mos
     monkeypatch.setattr(rounds, "_CROWD_SHARE", 1)
     cold = dk.full_match(data, "z", distance, **options)
     assert design.total_distance == pytest.approx(cold.total_distance)
+
+
+def test_smooth_prices_rise_by_one_step_a_round_even_where_they_are_negative(starts, monkeypatch):
+    """With every control needed, most treated units are full, and their prices negative."""
+    settle, rises = rounds._Search.settle, []
+
+    def watch(search, patience):
+        network = search._network
+        before = getattr(search, "_duals", None) if search._round > 1 else None
+        is_held = search._is_smooth and network.has_ceilings and before is not None
+        allowed = search._step + 2 * search._slack
+        graph = settle(search, patience)
+        if is_held:
+            rises.append((search._duals - before).max() / allowed)
+            assert before.min() < -search._step
+        return graph
+
+    monkeypatch.setattr(rounds._Search, "settle", watch)
+    data = far_apart(0, 301, 9)
+    dk.full_match(data, "z", dk.Euclidean(list("abc")), max_controls=4, max_treated=1).verify()
+    assert rises and max(rises) <= 1
