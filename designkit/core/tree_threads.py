@@ -1,9 +1,10 @@
 """How many threads scikit-learn's boosted trees may use."""
 
 from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 _CELLS_WORTH_THREADS = 500_000
 
@@ -14,4 +15,10 @@ def tree_threads(cells: int) -> AbstractContextManager[Any]:
     The threads wait for each other at every node, by spinning. On a small matrix they gain
     nothing, and if another program holds a core they make a fit a hundred times slower.
     """
-    return threadpool_limits(1, "openmp") if cells < _CELLS_WORTH_THREADS else nullcontext()
+    return _openmp().limit(limits=1) if cells < _CELLS_WORTH_THREADS else nullcontext()
+
+
+@cache
+def _openmp() -> ThreadpoolController:
+    """Finding the libraries takes as long as a small fit."""
+    return ThreadpoolController().select(user_api="openmp")
