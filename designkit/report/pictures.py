@@ -64,7 +64,7 @@ def _svg_box(canvas: matplotlib.figure.Figure) -> Bbox:
         spine.set_in_layout(False)
     room = canvas.bbox.padded(-_MARGIN_POINTS)
     for tries_left in reversed(range(_MOST_MEASUREMENTS)):
-        taken = ax.get_tightbbox(renderer, for_layout_only=True)
+        taken = ax.get_tightbbox(renderer, for_layout_only=True) or ax.bbox
         moves = room.get_points() - taken.get_points()
         place = Bbox(ax.bbox.get_points() + moves)
         if not tries_left or np.abs(moves).max() < _MARGIN_POINTS or min(place.size) <= 0:

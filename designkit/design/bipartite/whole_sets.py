@@ -70,8 +70,9 @@ def solve_whole_sets(
             break
     else:
         return relaxed, SetAside(too_few, too_few & False)
+    solved: list[_Choice] = []
     with progress("Matching") as report:
-        set_aside, solved = _on_line(request, too_few, report), []
+        set_aside = _on_line(request, too_few, report)
         if set_aside is None or set_aside.least_on_line is not None:
             solved, is_complete = _by_program(request, too_few, partial, report)
             if is_complete:

@@ -104,9 +104,9 @@ class _Search:
         network.guess_prices(cheapest, self._typical)
         before, was_parked, nearest = cheapest, np.inf, len(network.pairs.tail)
         while True:
-            # Once the pairs have sufficed they always will, and the ceilings can go.
             # Smooth prices are nearly right, so even those far below every cost are held there.
             floor = before if self._is_smooth else np.maximum(before, cheapest)
+            # Once the pairs have sufficed they always will, and the ceilings can go.
             network.ceilings[:] = floor[network.needy] + self._step if was_parked else np.inf
             graph = self.settle(self._patience)
             duals, parked = self._duals, network.needy[network.parked]
