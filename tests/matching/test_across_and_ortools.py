@@ -12,8 +12,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import designkit as dk
-from designkit.design.bipartite import whole_sets
 from designkit.solvers import pricing
+from designkit.solvers.whole_sets import program
 from tests.matching.helpers import partition
 from tests.matching.oracles import integer_program, random_case
 from tests.matching.test_optimality import agrees, route  # noqa: F401
@@ -91,7 +91,7 @@ def test_one_hospital_holds_most_of_the_rows():
 @pytest.mark.parametrize("rounded", [False, True])
 def test_whole_sets_keep_the_ban(rounded, monkeypatch):
     if rounded:
-        monkeypatch.setattr(whole_sets, "_by_program", lambda *arguments: None)
+        monkeypatch.setattr(program, "MAX_PAIRS", 0)
     data, _ = relatives(60, 1, 12)
     options = {"controls": 4, "unmatched": "drop", "across": "family"}
     design = dk.pair_match(data, "z", dk.Euclidean("x0"), calipers=dk.Caliper("x0", 1), **options)

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import designkit as dk
-from designkit.design.bipartite import whole_sets
 from designkit.solvers.flow import (
     coarse_start,
     layered_network,
@@ -14,6 +13,7 @@ from designkit.solvers.flow import (
     pooled_paths,
     solve,
 )
+from designkit.solvers.whole_sets import program
 from tests.claims import claims, covariates
 from tests.matching.oracles import Case, integer_program, pairs_of, score
 
@@ -146,7 +146,7 @@ def test_equally_good_layers_are_used_alike(only_lines):
 
 
 def test_the_weight_of_a_lost_set_does_not_loosen_the_bound_on_whole_sets(only_lines, monkeypatch):
-    monkeypatch.setattr(whole_sets, "_by_program", lambda *arguments: None)
+    monkeypatch.setattr(program, "MAX_PAIRS", 0)
     data = claims(8000, seed=2)
     options = {"controls": 2, "calipers": dk.Caliper("age", 2), "unmatched": "drop"}
     design = dk.pair_match(data, "z", dk.Propensity(covariates(data)), **options)
