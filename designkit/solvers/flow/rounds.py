@@ -116,6 +116,13 @@ class _Search:
             if is_crowd and self._round == 1 and can_be_thinned(network.problem):
                 before = self._start_smoothly(candidates, graph)
                 continue
+            # A screen takes far longer than bidding, so it waits for fine prices. Nor are
+            # pairs dropped, after which every node would have to be screened again.
+            is_screened = network.problem.is_large and candidates.is_screened
+            if is_screened and not len(parked) and self._slack > _ROUGH_SLACK * self._typical:
+                self._adapt(0, was_parked, lacked_pairs=False)
+                before, was_parked = duals, 0
+                continue
             margins = _ANTICIPATION * np.maximum(duals - before, 0) * (len(parked) > 0)
             margins[parked] += self._step
             pairs = candidates.underpriced(duals, margins, graph)
@@ -124,9 +131,7 @@ class _Search:
             savings = duals[ends[0]] + duals[ends[1]] - pairs.cost
             if not (self._slack or len(parked) or (savings > 0).any()):
                 return
-            # After pairs are dropped every node must search again, which a screen makes slow.
-            keeps_pairs = self._is_smooth or (network.problem.is_large and candidates.is_screened)
-            if self._slack and not len(parked) and not keeps_pairs:
+            if self._slack and not (len(parked) or self._is_smooth or is_screened):
                 # Pairs chosen at coarser prices are mostly dead weight by now.
                 network.drop_pairs(nearest, _KEPT_SLACKS * self._slack)
                 candidates.forget()
