@@ -8,14 +8,12 @@ holds a core they make a product fifty times slower.
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache, reduce
+from functools import reduce
 from operator import add
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
 from designkit.core.arrays import Floats
-from designkit.core.threads import map_threads
+from designkit.core.threads import map_threads, thread_pools
 
 _BLOCK_ROWS, _MOST_COLUMNS = 8_192, 128
 _CELLS_WORTH_THREADS = 250_000
@@ -52,7 +50,7 @@ class _Holders:
 def _one_blas_thread() -> Iterator[None]:
     with _Holders.lock:
         if not _Holders.count:
-            _Holders.limit.enter_context(_blas().limit(limits=1))
+            _Holders.limit.enter_context(thread_pools("blas").limit(limits=1))
         _Holders.count += 1
     try:
         yield
@@ -61,9 +59,3 @@ def _one_blas_thread() -> Iterator[None]:
             _Holders.count -= 1
             if not _Holders.count:
                 _Holders.limit.close()
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    """Finding the libraries takes longer than many a sum."""
-    return ThreadpoolController().select(user_api="blas")

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from typing import TYPE_CHECKING, TypeVar
 
 from designkit.core.cgroups import cpu_quota
@@ -14,6 +15,7 @@ from designkit.core.errors import InputError
 # The commands import this file before they have told BLAS how to wait, so it must not load NumPy.
 if TYPE_CHECKING:
     from numpy import ndarray
+    from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
@@ -31,6 +33,14 @@ def thread_count() -> int:
     if not setting.isdecimal() or int(setting) < 1:
         raise InputError(f"DESIGNKIT_THREADS must be a whole number from 1, not {setting!r}.")
     return int(setting)
+
+
+@cache
+def thread_pools(user_api: str) -> "ThreadpoolController":
+    """Those of "blas" or "openmp" that were loaded at the first call. Finding them is slow."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api=user_api)
 
 
 def dot(first: "ndarray", second: "ndarray") -> float:

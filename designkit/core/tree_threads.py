@@ -1,10 +1,9 @@
 """How many threads scikit-learn's boosted trees may use."""
 
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
+from designkit.core.threads import thread_pools
 
 _CELLS_WORTH_THREADS = 500_000
 
@@ -15,10 +14,4 @@ def tree_threads(cells: int) -> AbstractContextManager[Any]:
     The threads wait for each other at every node, by spinning. On a small matrix they gain
     nothing, and if another program holds a core they make a fit a hundred times slower.
     """
-    return _openmp().limit(limits=1) if cells < _CELLS_WORTH_THREADS else nullcontext()
-
-
-@cache
-def _openmp() -> ThreadpoolController:
-    """Finding the libraries takes as long as a small fit."""
-    return ThreadpoolController().select(user_api="openmp")
+    return thread_pools("openmp").limit(limits=1) if cells < _CELLS_WORTH_THREADS else nullcontext()
