@@ -110,7 +110,7 @@ def _on_line(request: Request, too_few: Booleans, report: Report) -> SetAside | 
 def _by_program(
     request: Request, too_few: Booleans, partial: Booleans, report: Report
 ) -> tuple[list[_Choice], bool]:
-    """The best choices in the strata with part sets, and whether there was time for them all."""
+    """The best choices in the strata with part sets, and whether all of those were solved."""
     from designkit.solvers.whole_sets.highs import Highs
     from designkit.solvers.whole_sets.program import as_program, best_by_program
 
@@ -176,7 +176,8 @@ def _by_rounding(
     with progress("Matching") as report:
         kept = round_to_sets(costs, size, left, right, report)
     codes, not_chosen = request.problem.strata.codes, np.zeros_like(too_few)
-    not_chosen = _with_choices(not_chosen, [_Choice(treated, kept), *solved])
+    not_chosen[treated] = ~kept
+    not_chosen = _with_choices(not_chosen, solved)
     bounds = (
         bound_sets(costs, size, (codes[treated], codes[controls]), scarce),
         bound_distance(costs, size, len(treated) - int(not_chosen.sum()), prices, dear),
