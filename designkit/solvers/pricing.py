@@ -1,5 +1,7 @@
 """Pricing: for each unit, the omitted pairs that would most improve the solution."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +12,7 @@ from designkit.core.threads import map_threads
 from designkit.solvers.blossom.nesting import Nesting, surcharge
 from designkit.solvers.costs import Costs, Metric, Points
 from designkit.solvers.finds import Known, Pairs, make_room
-from designkit.solvers.screen import Screen, feature_boxes
+from designkit.solvers.screen import FEW_DIMENSIONS, Screen, boxes_of
 from designkit.solvers.simd import (
     WIDTH,
     below,
@@ -28,11 +30,12 @@ from designkit.solvers.tree import Tree, slot_prices
 _STACK = 8 * WIDTH
 # A task has so many queries, or more if there are few units to search.
 _QUERIES_PER_TASK, _PAIRS_PER_TASK = 384, 600_000
-# A tree always pays in so few dimensions. In more, it pays while it visits fewer leaves than a
-# fixed number plus a share of those that would be screened.
-_ALWAYS_PRUNES = 6
-_SCREEN_OVERHEAD, _BREAK_EVEN = 30, 0.1
-_PROBES = 8
+# A tree pays while it visits fewer leaves than a fixed number plus a share of those that would be
+# screened. The share is smaller in few dimensions, where the screen passes over distant boxes.
+_SCREEN_OVERHEAD, _BREAK_EVEN, _BREAK_EVEN_OF_BOXES = 30, 0.1, 0.005
+_PROBES, _PRICED_PROBES = 8, 32
+# With fewer units the screen saves less than it takes to compile, and would break ties another way.
+_FEWEST_TO_SPOIL = 10_000
 
 
 def cheapest_pairs(
@@ -57,18 +60,22 @@ def cheapest_pairs(
     searching = np.flatnonzero(counts)
     if not len(searching):
         return Pairs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+    caps = np.full(len(limits), np.inf) if caps is None else caps
     share = max(_QUERIES_PER_TASK, _PAIRS_PER_TASK // len(prices))
     firsts = searching[share::share].tolist()
-    if len(searching) > _PROBES and not prunes_well(costs, tree):
+    arguments = (slot_prices(tree, prices), limits, caps, counts, known, nesting)
+    search = partial(_search, costs.metric, costs.left, tree, *arguments)
+    if len(searching) > _PROBES and (
+        not prunes_well(costs, tree) or _prices_spoil_tree(costs, tree, searching, search)
+    ):
         screen = Screen(costs, tree, prices)
         tasks = np.split(searching, np.searchsorted(searching, firsts))
-        parts = map_threads(lambda task: screen.search(task, limits, counts, known, nesting), tasks)
+        parts = map_threads(
+            lambda task: screen.search(task, limits, caps, counts, known, nesting), tasks
+        )
     else:
-        caps = np.full(len(limits), np.inf) if caps is None else caps
-        table = slot_prices(tree, prices)
-        arguments = (costs.metric, costs.left, tree, table, limits, caps, counts, known, nesting)
         spans = list(pairwise([0, *firsts, len(counts)]))
-        parts = map_threads(lambda span: Pairs(*_search(*arguments, *span)[:3]), spans)
+        parts = map_threads(lambda span: Pairs(*search(*span)[:3]), spans)
     return Pairs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
@@ -77,7 +84,7 @@ def prunes_well(costs: Costs, tree: Tree) -> bool:
     dimensions = costs.left.coordinates.shape[1]
     if (
         not costs.with_distance
-        or dimensions <= _ALWAYS_PRUNES
+        or dimensions <= FEW_DIMENSIONS
         or len(tree.points) < _SCREEN_OVERHEAD
     ):
         return True
@@ -88,11 +95,29 @@ def prunes_well(costs: Costs, tree: Tree) -> bool:
     arguments = (table, unlimited, unlimited, counts, _nothing_known(size), None, 0, size)
     visits = _search(costs.metric, sample, tree, *arguments)[3] / size
     # The screen passes over the boxes that a rule forbids.
-    (lower, upper), rules = feature_boxes(tree, dimensions), costs.metric.rules
+    lower, upper = (ends[:, dimensions:] for ends in boxes_of(tree))
+    rules = costs.metric.rules
     here = sample.features[:, None]
     beyond = (here - lower < rules[:, 0]) | (here - upper > rules[:, 1])
     screened = 1 - (beyond & (rules[:, 2] == np.inf) & (rules[:, 4] == 0)).any(axis=2).mean()
     return bool(visits < _SCREEN_OVERHEAD + _BREAK_EVEN * screened * len(tree.points))
+
+
+def _prices_spoil_tree(
+    costs: Costs, tree: Tree, searching: Integers, search: Callable[[int, int], tuple]
+) -> bool:
+    """Where a crowd travels far, prices rise as fast as distances, and the tree prunes little."""
+    if (
+        not costs.with_distance
+        or costs.matrix is not None
+        or not 1 < costs.left.coordinates.shape[1] <= FEW_DIMENSIONS
+        or len(costs.left.offsets) + len(tree.order) < _FEWEST_TO_SPOIL
+        or len(searching) < _QUERIES_PER_TASK
+    ):
+        return False
+    probes = searching[np.linspace(0, len(searching) - 1, _PRICED_PROBES).astype(np.int64)]
+    visits = np.mean([search(query, query + 1)[3] for query in probes.tolist()])
+    return bool(visits > _SCREEN_OVERHEAD + _BREAK_EVEN_OF_BOXES * len(tree.points))
 
 
 def _nothing_known(count: int) -> Known:

@@ -1,4 +1,4 @@
-"""Pricing in dimensions too high for a tree to prune: every pair is screened in single precision.
+"""Pricing where a tree would prune little: whole blocks of pairs are screened in single precision.
 
 The screen computes |x|² + |y|² - 2xy. With d coordinates, rounding moves that by less than
 2(d + 6)(|x|² + |y|²) / 2²⁴. Twice as much is taken off, and prices and limits are rounded up, so
@@ -20,6 +20,8 @@ from designkit.solvers.tree import Tree
 _LANES = LEAVES * WIDTH
 # The tiles under one box of the tree's second level. They stay in the cache for all the queries.
 _TILES_PER_BOX = WIDTH // LEAVES
+# In so few dimensions, many boxes are too far from a unit to hold a pair for it.
+FEW_DIMENSIONS = 6
 _ROUNDING = 2.0**-24
 # Far below what matters, and far above where single precision loses digits.
 _TINY = 1e-30
@@ -34,18 +36,17 @@ class _Tiles(NamedTuple):
     scale: float
     # The share of a squared length that is kept, having allowed for rounding.
     kept: float
-    # [box, rule]: the range of the features.
+    # [box, axis]: the range of the coordinates and features, as they are in the tree.
     lower: Floats
     upper: Floats
+    # The highest price in each box.
+    dearest: Floats
 
 
-def feature_boxes(tree: Tree, dimensions: int) -> tuple[Floats, Floats]:
-    """[box, rule]: the least and greatest features in each run of WIDTH leaves."""
-    features, starts = tree.points[:, dimensions:], np.arange(0, len(tree.points), WIDTH)
-    return (
-        np.minimum.reduceat(features, starts).min(axis=2),
-        np.maximum.reduceat(features, starts).max(axis=2),
-    )
+def boxes_of(tree: Tree) -> tuple[Floats, Floats]:
+    """[box, axis]: the least and greatest values in each run of WIDTH leaves."""
+    count = -(-len(tree.points) // WIDTH)
+    return tree.lower[:count].min(axis=2), tree.upper[:count].max(axis=2)
 
 
 class Screen:
@@ -57,22 +58,25 @@ class Screen:
         centre = tree.points[:: len(tree.points) // 64 + 1, :dimensions].mean(axis=(0, 2))
         extent = max(np.abs(ends[-1, :dimensions]).max() for ends in (tree.lower, tree.upper))
         extent = max(extent, costs.left.coordinates.max(), -costs.left.coordinates.min())
-        boxes = feature_boxes(tree, dimensions)
+        boxes, ordered = boxes_of(tree), prices[tree.order]
+        dearest = np.maximum.reduceat(ordered, np.arange(0, len(ordered), WIDTH * WIDTH))
         table = _aligned((len(boxes[0]) * _TILES_PER_BOX, dimensions + 3, _LANES))
         kept = 1 - 4 * (dimensions + 6) * _ROUNDING
-        self._tiles = _Tiles(table, centre, 1 / (float(extent) or 1.0), kept, *boxes)
-        _fill(self._tiles, tree.points, prices[tree.order], costs.squared)
+        self._tiles = _Tiles(table, centre, 1 / (float(extent) or 1.0), kept, *boxes, dearest)
+        _fill(self._tiles, tree.points, ordered, costs.squared)
 
     def search(
         self,
         queries: Integers,
         limits: Floats,
+        caps: Floats,
         counts: Integers,
         known: Known,
         nesting: Nesting | None,
     ) -> Pairs:
         costs, tiles, wanted = self._costs, self._tiles, counts[queries]
-        own = (costs.left.coordinates[queries] - tiles.centre) * tiles.scale
+        places = costs.left.coordinates[queries]
+        own = (places - tiles.centre) * tiles.scale
         lengths = tiles.kept * (own * own).sum(axis=1) - _TINY
         terms = np.column_stack([-2 * own, np.ones(len(own)), lengths]).astype(np.float32)
         bases, room = np.cumsum(wanted) - wanted, wanted.sum()
@@ -82,12 +86,24 @@ class Screen:
         # A stride through the boxes meets good pairs about as soon as a random order would.
         boxes = np.argsort((np.arange(len(tiles.lower)) + queries[0]) * 0.6180339887498949 % 1)
         size = len(queries)
-        scratch = (np.empty(size, np.float32), np.empty(size + QUERIES, np.int64), np.empty(size))
+        reaches, active = np.empty(size, np.float32), np.empty(size + QUERIES, np.int64)
+        scratch = reaches, active, np.empty(size), np.empty(size)
         points = (costs.metric, costs.left, costs.right, self._tree.order, self._prices)
-        _screen(*points, tiles, boxes, queries, terms, heaps, known, nesting, *scratch)
+        measured = places.shape[1] * (places.shape[1] <= FEW_DIMENSIONS)
+        asking = _Queries(queries, terms, places.T[:measured].copy(), caps[queries])
+        _screen(*points, tiles, boxes, asking, heaps, known, nesting, *scratch)
         filled = np.arange(room) < np.repeat(bases + found, wanted)
         left = np.repeat(queries, found).astype(np.int32)
         return Pairs(left, heaps.units[filled], heaps.costs[filled])
+
+
+class _Queries(NamedTuple):
+    units: Integers
+    # What each one multiplies a tile's rows by.
+    terms: Floats
+    # [axis, query]. It has no axes where they are too many to rule a box out.
+    places: Floats
+    caps: Floats
 
 
 class _Heaps(NamedTuple):
@@ -140,6 +156,46 @@ def _charge(rules: Floats, rule: int, least: float, most: float) -> float:
     return rules[rule, 2] + rules[rule, 3] * excess if excess > 0 else 0.0
 
 
+@helper
+def _may_find(
+    metric: Metric,
+    left: Points,
+    tiles: _Tiles,
+    box: int,
+    asking: _Queries,
+    thresholds: Floats,
+    active: Integers,
+    charges: Floats,
+    gaps: Floats,
+) -> int:
+    """List as `active` the queries that the box may hold a pair for, with their least `charges`.
+
+    Returns their number. The last is repeated, to fill a group of QUERIES.
+    """
+    (queries, _, places, caps), rules = asking, metric.rules
+    lower, upper, dearest = tiles.lower[box], tiles.upper[box], tiles.dearest[box]
+    for own in range(len(queries)):
+        gaps[own] = charges[own] = 0.0
+    for axis in range(len(places)):
+        low, high, along = lower[axis], upper[axis], places[axis]
+        for own in range(len(queries)):
+            step = max(max(low - along[own], along[own] - high), 0.0)
+            gaps[own] += step * step
+    for rule in range(len(rules)):
+        low, high = lower[len(tiles.centre) + rule], upper[len(tiles.centre) + rule]
+        for own in range(len(queries)):
+            here = left.features[queries[own], rule]
+            charges[own] += _charge(rules, rule, here - high, here - low)
+    count = 0
+    for own in range(len(queries)):
+        reach = thresholds[own] + min(dearest, caps[own]) - charges[own]
+        active[count] = own
+        count += (reach > 0) & (gaps[own] <= (reach if metric.squared else reach * reach))
+    for spare in range(QUERIES - 1):
+        active[count + spare] = active[max(count - 1, 0)]
+    return count
+
+
 @inner
 def _screen(
     metric: Metric,
@@ -149,30 +205,22 @@ def _screen(
     prices: Floats,
     tiles: _Tiles,
     boxes: Integers,
-    queries: Integers,
-    terms: Floats,
+    asking: _Queries,
     heaps: _Heaps,
     known: Known,
     nesting: Nesting | None,
     reaches: Floats,
     active: Integers,
     charges: Floats,
+    gaps: Floats,
 ) -> None:
     rules, squared, table = metric.rules, metric.squared, tiles.table
     bases, wanted, found, thresholds, values, costs, units = heaps
+    queries, terms = asking.units, asking.terms
     for box in boxes:
-        count = 0
-        for own in range(len(queries)):
-            charges[own] = 0.0
-            for rule in range(len(rules)):
-                here = left.features[queries[own], rule]
-                least, most = here - tiles.upper[box, rule], here - tiles.lower[box, rule]
-                charges[own] += _charge(rules, rule, least, most)
-            if charges[own] < np.inf:
-                reaches[own] = _rounded_up(thresholds[own] - charges[own], tiles.scale, squared)
-                for spare in range(QUERIES):
-                    active[count + spare] = own
-                count += 1
+        count = _may_find(metric, left, tiles, box, asking, thresholds, active, charges, gaps)
+        for own in active[:count]:
+            reaches[own] = _rounded_up(thresholds[own] - charges[own], tiles.scale, squared)
         for first in range(0, count, QUERIES):
             four = (active[first], active[first + 1], active[first + 2], active[first + 3])
             for tile in range(box * _TILES_PER_BOX, (box + 1) * _TILES_PER_BOX):

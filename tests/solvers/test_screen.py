@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 from designkit.solvers import pricing
 from designkit.solvers.costs import Costs, Points, Rule
@@ -20,13 +21,14 @@ SHAPES = {
 RULES = (Rule(-1, 1.5), Rule(-1, 1, 0.1, 0.3), Rule(-0.2, 0.2, apart=True))
 
 
+@pytest.mark.parametrize("widths", [(2, 7), (7, 40)], ids=["few", "many"])
 @pytest.mark.parametrize("squared", [False, True])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_finds_the_cheapest_omitted_pairs(monkeypatch, shape, squared):
+def test_finds_the_cheapest_omitted_pairs(monkeypatch, shape, squared, widths):
     monkeypatch.setattr(pricing, "prunes_well", lambda costs, tree: False)
     rng = np.random.default_rng(0)
     for n_rules, weight in [(0, 0), (3, 0), (1, 1e6)]:
-        n, m, dimensions = 50, rng.integers(20, 700), rng.integers(7, 40)
+        n, m, dimensions = 50, rng.integers(20, 1500), rng.integers(*widths)
         left, right = (
             Points(
                 SHAPES[shape](rng.normal(size=(k, dimensions))),
@@ -52,3 +54,19 @@ def test_finds_the_cheapest_omitted_pairs(monkeypatch, shape, squared):
         for row in range(n):
             expected = ranked[row][ranked[row] < limits[row]][: counts[row]]
             assert np.array_equal(np.sort(values[row, found.right[found.left == row]]), expected)
+
+
+@pytest.mark.parametrize("slope", [0, 1])
+def test_few_dimensions_are_screened_only_at_prices_that_spoil_the_tree(monkeypatch, slope):
+    rng, screens, screen = np.random.default_rng(0), [], pricing.Screen
+    monkeypatch.setattr(pricing, "Screen", lambda *given: screens.append(given) or screen(*given))
+    left, right = (
+        Points(rng.normal(size=(k, 4)), np.empty((k, 0)), np.zeros(k, int)) for k in (400, 12_000)
+    )
+    prices, counts = slope * right.coordinates[:, 0], np.ones(400, int)
+    found = pricing.cheapest_pairs(
+        Costs(left, right, ()), build_tree(right, ()), prices, np.full(400, np.inf), counts
+    )
+    values = cdist(left.coordinates, right.coordinates) - prices
+    assert np.array_equal(found.right, values.argmin(axis=1))
+    assert len(screens) == slope
