@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import designkit as dk
-from designkit.solvers.flow import arrangement, candidates, problem, rounds
+from designkit.solvers.flow import arrangement, candidates, problem, schedule
 from tests.matching.oracles import (
     brute_force,
     integer_program,
@@ -42,8 +42,8 @@ def route(request, monkeypatch):
     if request.param == "sparse":
         monkeypatch.setattr(problem, "CROWD", 0)
     if request.param == "bidding":
-        monkeypatch.setattr(rounds, "_PATIENCE", 0.01)
-        monkeypatch.setattr(rounds, "_SMALL_GRAPH", 0)
+        monkeypatch.setattr(schedule, "_PATIENCE", 0.01)
+        monkeypatch.setattr(schedule, "_SMALL_GRAPH", 0)
     return ["dense", "sparse", "bidding"].index(request.param)
 
 

@@ -63,15 +63,15 @@ def test_smooth_prices_rise_by_one_step_a_round_even_where_they_are_negative(sta
     """With every control needed, most treated units are full, and their prices negative."""
     settle, rises = rounds._Search.settle, []
 
-    def watch(search, patience):
+    def watch(search, **options):
         network = search._network
         before = getattr(search, "_duals", None) if search._round > 1 else None
-        is_held = search._is_smooth and network.has_ceilings and before is not None
-        allowed = search._step + 2 * search._slack
-        graph = settle(search, patience)
+        is_held = search._schedule.is_smooth and network.has_ceilings and before is not None
+        allowed = search._schedule.step + 2 * search._schedule.slack
+        graph = settle(search, **options)
         if is_held:
             rises.append((search._duals - before).max() / allowed)
-            assert before.min() < -search._step
+            assert before.min() < -search._schedule.step
         return graph
 
     monkeypatch.setattr(rounds._Search, "settle", watch)

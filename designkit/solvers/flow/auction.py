@@ -9,8 +9,9 @@ import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import inner
-from designkit.solvers.flow.residual import Residual, send
+from designkit.solvers.flow.residual import Residual, prefetch_entries, send
 from designkit.solvers.flow.shortest_paths import settle_exactly
+from designkit.solvers.simd import prefetch
 
 _WORK_PER_CALL = 50_000_000
 # A node with more entries than this remembers where it last found one to push along.
@@ -21,6 +22,8 @@ _SCANS_PER_DOUBLING = 100
 # A turn of bidding lasts so many scans of the graph; shortest paths then get a share of that.
 _SCANS_PER_TURN, _SHORTEST_TURN = 10, 100_000
 _PATH_SHARE = 0.5
+# A bidder's memory is sent for when it is so far from the front of the queue.
+_AHEAD = 8
 
 
 def settle_roughly(
@@ -69,6 +72,13 @@ def _bid(
     ground, first, work = len(prices) - 1, 0, 0
     while count and work < allowance:
         node = queue[first]
+        if count > _AHEAD and first + _AHEAD < len(queue):
+            later, soon = queue[first + _AHEAD], queue[first + _AHEAD // 2]
+            prefetch(start, later)
+            prefetch(excess, later)
+            prefetch_entries(graph, soon)
+            prefetch(twin, start[soon])
+            prefetch(behind, start[soon])
         begin, end = start[node], start[node + 1]
         chosen = -1
         if end - begin > _HUB:

@@ -14,6 +14,7 @@ from designkit.solvers.finds import Pairs
 from designkit.solvers.flow.category_prices import category_prices
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Side
 from designkit.solvers.flow.residual import Arcs
+from designkit.solvers.flow.storage import Storage
 
 MAX_CAPACITY = 2**30
 # Noise on a unit with very many partners would add up to a visible gap.
@@ -58,7 +59,8 @@ class Network:
         self._add_balance_arcs(targets)
         self._add_unit_arcs(0, left, 1, noise)
         self._add_unit_arcs(self.n_left, right, -1, noise)
-        self.arcs = _concatenate(self._parts)
+        self.arcs = Arcs._make(map(np.concatenate, zip(*self._parts, strict=True)))
+        self._storage = Storage()
         self.n_fixed = len(self.arcs.tail)
         self._parts.clear()
 
@@ -188,12 +190,11 @@ class Network:
         tail, head = pairs.left.astype(np.int32), (pairs.right + self.n_left).astype(np.int32)
         capacity = np.minimum(self.counts[tail] * self.counts[head], MAX_CAPACITY).astype(np.int32)
         _lower_prices(tail, head, pairs.cost, self.prices, slack)
-        added = Arcs(tail, head, capacity, pairs.cost, np.zeros_like(tail))
-        self.arcs = _concatenate([self.arcs, added])
+        self.add_arcs(Arcs(tail, head, capacity, pairs.cost, np.zeros_like(tail)))
 
     def add_arcs(self, arcs: Arcs) -> None:
-        """Add arcs between units that stand in for pairs."""
-        self.arcs = _concatenate([self.arcs, arcs])
+        """Add pairs, or arcs between units that stand in for them."""
+        self.arcs = Arcs._make(map(self._storage.joined, Arcs._fields, self.arcs, arcs))
 
     def drop_pairs(self, first: int, beyond: float) -> None:
         """From pair number `first` on, drop the idle ones that are overpriced by `beyond`."""
@@ -220,10 +221,6 @@ class Network:
         spare = self.prices[self._hub] * (1 if self.problem.left.spare else -1)
         left, right = unit_duals[: self.n_left], unit_duals[self.n_left :]
         return Duals(self.weights, with_distance, left, right, max(spare, 0), tuple(rises))
-
-
-def _concatenate(parts: list[Arcs]) -> Arcs:
-    return Arcs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
 @inner

@@ -9,10 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
-from designkit.core.compilation import inlined, returning_arrays
+from designkit.core.compilation import inlined, inner
+from designkit.solvers.flow.storage import Storage
+from designkit.solvers.simd import prefetch
 
 # Reduced costs this close to zero, relative to their terms, are rounding.
 ROUNDING = 1e-14
+# In entries of four bytes. Beyond the first few, the processor reads ahead by itself.
+_CACHE_LINE, _PREFETCHED = 16, 64
 
 
 class Arcs(NamedTuple):
@@ -42,33 +46,43 @@ class Residual(NamedTuple):
 
 
 def build_residual(
-    arcs: Arcs, supply: Integers, prices: np.ndarray, slack: float
+    arcs: Arcs, supply: Integers, prices: np.ndarray, slack: float, storage: Storage | None = None
 ) -> tuple[Residual, Integers, Integers]:
     """The graph, each arc's entry at its tail, and each node's excess.
 
     An arc whose reduced cost is wrong by more than `slack` is first emptied or filled. Costs and
-    prices may both be whole numbers.
+    prices may both be whole numbers. The last graph in the same `storage` is overwritten.
     """
-    graph, entries, excess = _build(arcs, supply, prices, slack, ROUNDING * (prices.dtype == float))
-    return Residual(*graph), entries, excess
+    empty, size = (storage or Storage()).empty, 2 * len(arcs.tail)
+    graph = Residual(
+        np.zeros(len(supply) + 2, np.int64),
+        *(
+            empty(name, size, arcs.cost.dtype if name == "cost" else np.int32)
+            for name in Residual._fields[1:]
+        ),
+    )
+    entries, excess = empty("entries", len(arcs.tail), np.int32), supply.astype(np.int64)
+    _fill(graph, entries, excess, arcs, prices, slack, ROUNDING * (prices.dtype == float))
+    return graph._replace(start=graph.start[:-1]), entries, excess
 
 
-@returning_arrays
-def _build(
-    arcs: Arcs, supply: Integers, prices: Floats, slack: float, rounding: float
-) -> tuple[tuple, Integers, Integers]:
+@inner
+def _fill(
+    graph: Residual,
+    entries: Integers,
+    excess: Integers,
+    arcs: Arcs,
+    prices: Floats,
+    slack: float,
+    rounding: float,
+) -> None:
     tail, head, capacity, arc_cost, flow = arcs
-    nodes, size = len(supply), 2 * len(tail)
-    start, excess = np.zeros(nodes + 2, np.int64), np.empty(nodes, np.int64)
+    start, neighbour, cost, outward, inward, twin = graph
     for arc in range(len(tail)):
         start[tail[arc] + 2] += 1
         start[head[arc] + 2] += 1
-    for node in range(nodes):
+    for node in range(len(excess)):
         start[node + 2] += start[node + 1]
-        excess[node] = supply[node]
-    neighbour, twin = np.empty(size, np.int32), np.empty(size, np.int32)
-    outward, inward = np.empty(size, np.int32), np.empty(size, np.int32)
-    cost, entries = np.empty(size, arc_cost.dtype), np.empty(len(tail), np.int32)
     for arc in range(len(tail)):
         a, b, amount = tail[arc], head[arc], flow[arc]
         reduced = arc_cost[arc] - prices[a] + prices[b]
@@ -84,7 +98,6 @@ def _build(
         neighbour[back], twin[back], cost[back] = a, there, -arc_cost[arc]
         outward[there] = inward[back] = capacity[arc] - amount
         outward[back] = inward[there] = amount
-    return (start[: nodes + 1], neighbour, cost, outward, inward, twin), entries, excess
 
 
 @inlined
@@ -94,3 +107,14 @@ def send(ahead: Integers, behind: Integers, entry: int, twin: int, amount: int) 
     behind[twin] -= amount
     ahead[twin] += amount
     behind[entry] += amount
+
+
+@inlined
+def prefetch_entries(graph: Residual, node: int) -> None:
+    """A large graph is far from the processor, so a node's entries are sent for in good time."""
+    first = graph.start[node]
+    for entry in range(first, min(graph.start[node + 1], first + _PREFETCHED), _CACHE_LINE):
+        prefetch(graph.outward, entry)
+        prefetch(graph.neighbour, entry)
+        prefetch(graph.cost, entry)
+        prefetch(graph.cost, entry + _CACHE_LINE // 2)

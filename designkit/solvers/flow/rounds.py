@@ -15,24 +15,15 @@ from designkit.solvers.flow.hubs import settle_hubs
 from designkit.solvers.flow.network import Network
 from designkit.solvers.flow.problem import Duals, Edges, FlowProblem, Solution
 from designkit.solvers.flow.residual import Residual, build_residual
+from designkit.solvers.flow.schedule import Schedule
 from designkit.solvers.flow.shortest_paths import settle_exactly
+from designkit.solvers.flow.storage import Storage
 from designkit.solvers.flow.surplus import without_surplus
 
 Report = Callable[[str], None]
 
 # The size of the tie-breaking noise, relative to a typical pair's cost.
 NOISE = 1e-10
-# Shortest paths give way to bidding after scanning the graph this many times in one round,
-# with an allowance so that small problems are spared the extra rounds that bidding takes.
-_PATIENCE = 60
-_SMALL_GRAPH = 150_000
-# After this many scans in one round, bidding is taken to be a price war.
-_BIDDING_PATIENCE = 1_500
-# Bidding starts with this share of the ceilings' step as its slack, which then shrinks by
-# _SLACK_DECAY a round until it has fallen to _LAST_SLACK of a typical cost.
-_FIRST_SLACK = 0.1
-_SLACK_DECAY = 0.2
-_LAST_SLACK = 2e-3
 # While bidding, an idle pair stays only if it is overpriced by less than this many slacks.
 _KEPT_SLACKS = 2
 # A pair is also added if it would be underpriced after this share of its node's latest move.
@@ -41,9 +32,8 @@ _ANTICIPATION = 0.1
 _RELIEF = 0.5
 # There is a crowd if the first round leaves this share of the needy nodes at their ceilings.
 _CROWD_SHARE = 0.04
-# As shares of a typical cost: the slack at which a rough solve stops and bidding from its prices
-# starts, and the margin within which pairs are then added.
-_ROUGH_SLACK, _SMOOTH_MARGIN = 0.03, 0.3
+# At smooth prices, pairs are added if they are within this share of a typical cost.
+_SMOOTH_MARGIN = 0.3
 
 
 def solve_weighted(
@@ -72,7 +62,7 @@ def solve_weighted(
     search = _Search(network, typical, report)
     del pairs
     if candidates is None:
-        search.settle(np.inf)
+        search.settle(may_bid=False)
     else:
         search.run(candidates, rough)
     return search.solution()
@@ -88,29 +78,25 @@ def _typical_cost(problem: FlowProblem, pairs: Pairs) -> float:
 
 class _Search:
     def __init__(self, network: Network, typical: float, report: Report) -> None:
-        self._network, self._typical, self._report = network, typical, report
+        self._network, self._report = network, report
+        self._schedule, self._storage = Schedule(typical, network.problem.is_large), Storage()
         costs = network.problem.costs
         self._distances = costs.weighted({}, with_distance=costs.with_distance)
         self._round = self._most_pairs = 0
-        # How far a price may rise in one round; and the slack of bidding, 0 when solving exactly.
-        self._step = typical
-        self._slack, self._is_smooth = 0.0, False
-        self._last_slack = _LAST_SLACK * typical
-        self._patience, self._bidding_patience = _PATIENCE, _BIDDING_PATIENCE
 
     def run(self, candidates: Candidates, rough: bool) -> None:
-        network = self._network
+        network, schedule = self._network, self._schedule
         cheapest = network.cheapest_costs()
-        network.guess_prices(cheapest, self._typical)
+        network.guess_prices(cheapest, schedule.typical)
         before, was_parked, nearest = cheapest, np.inf, len(network.pairs.tail)
         while True:
             # Smooth prices are nearly right, so even those far below every cost are held there.
-            floor = before if self._is_smooth else np.maximum(before, cheapest)
+            floor = before if schedule.is_smooth else np.maximum(before, cheapest)
             # Once the pairs have sufficed they always will, and the ceilings can go.
-            network.ceilings[:] = floor[network.needy] + self._step if was_parked else np.inf
-            graph = self.settle(self._patience)
+            network.ceilings[:] = floor[network.needy] + schedule.step if was_parked else np.inf
+            graph = self.settle()
             duals, parked = self._duals, network.needy[network.parked]
-            if rough and not len(parked) and self._slack < _ROUGH_SLACK * self._typical:
+            if rough and not len(parked) and schedule.slack < schedule.rough_slack:
                 return
             is_crowd = len(parked) > _CROWD_SHARE * len(network.needy)
             if is_crowd and self._round == 1 and can_be_thinned(network.problem):
@@ -119,28 +105,33 @@ class _Search:
             # A screen takes far longer than bidding, so it waits for fine prices. Nor are
             # pairs dropped, after which every node would have to be screened again.
             is_screened = network.problem.is_large and candidates.is_screened
-            if is_screened and not len(parked) and self._slack > _ROUGH_SLACK * self._typical:
-                self._adapt(0, was_parked, lacked_pairs=False)
+            if is_screened and not len(parked) and schedule.slack > schedule.rough_slack:
+                schedule.refine(self._mean_distance)
                 before, was_parked = duals, 0
                 continue
             margins = _ANTICIPATION * np.maximum(duals - before, 0) * (len(parked) > 0)
-            margins[parked] += self._step
+            margins[parked] += schedule.step
             pairs = candidates.underpriced(duals, margins, graph)
-            del graph
-            ends = pairs.left, network.n_left + pairs.right
-            savings = duals[ends[0]] + duals[ends[1]] - pairs.cost
-            if not (self._slack or len(parked) or (savings > 0).any()):
+            savings = duals[pairs.left] + duals[network.n_left + pairs.right] - pairs.cost
+            if not (schedule.slack or len(parked) or (savings > 0).any()):
                 return
-            if self._slack and not (len(parked) or self._is_smooth or is_screened):
-                # Pairs chosen at coarser prices are mostly dead weight by now.
-                network.drop_pairs(nearest, _KEPT_SLACKS * self._slack)
-                candidates.forget()
-            relieved = np.zeros(len(duals), dtype=bool)
-            for end in ends:
-                relieved[end[savings > _RELIEF * self._step]] = True
-            self._adapt(len(parked), was_parked, relieved[parked].sum() > len(parked) / 2)
-            network.add_pairs(pairs, self._slack)
+            if len(parked):
+                lacked_pairs = self._relieves(parked, pairs, savings)
+                schedule.lift_ceilings(len(parked), was_parked, lacked_pairs)
+            else:
+                if schedule.slack and not (schedule.is_smooth or is_screened):
+                    # Pairs chosen at coarser prices are mostly dead weight by now.
+                    network.drop_pairs(nearest, _KEPT_SLACKS * schedule.slack)
+                    candidates.forget()
+                schedule.refine(self._mean_distance)
+            network.add_pairs(pairs, schedule.slack)
             before, was_parked = duals, len(parked)
+
+    def _relieves(self, parked: Integers, pairs: Pairs, savings: Floats) -> bool:
+        """Whether most of the parked nodes gain much by these new pairs."""
+        relieved, helps = np.zeros(len(self._duals), bool), savings > _RELIEF * self._schedule.step
+        relieved[pairs.left[helps]] = relieved[self._network.n_left + pairs.right[helps]] = True
+        return bool(relieved[parked].sum() > len(parked) / 2)
 
     def _start_smoothly(self, candidates: Candidates, graph: Residual) -> Floats:
         """Replace the prices, and add the pairs that the new ones favour. Returns the duals."""
@@ -153,18 +144,18 @@ class _Search:
 
         right, likely = smooth_duals(network.problem, solve)
         duals = np.r_[network.best_offers(right), right]
-        pairs = candidates.at_smooth_duals(duals, _SMOOTH_MARGIN * self._typical, graph)
+        pairs = candidates.at_smooth_duals(duals, _SMOOTH_MARGIN * self._schedule.typical, graph)
         own = Pairs(network.pairs.tail, network.pairs.head - n_left, network.pairs.cost)
         network.add_pairs(merge_pairs(pairs, pairs_not_in(own, likely)), np.inf)
         network.widen_ceilings()
         left = network.best_offers(right)
         network.prices[: network.n_units] = np.r_[left, -right]
-        self._step, self._slack, self._is_smooth = self._typical, _ROUGH_SLACK * self._typical, True
+        self._schedule.start_smoothly()
         return np.r_[left, right]
 
-    def settle(self, patience: float) -> Residual:
+    def settle(self, may_bid: bool = True) -> Residual:
         """Make the flow feasible, and optimal up to the slack, on the pairs now in the network."""
-        network = self._network
+        network, schedule, prices = self._network, self._schedule, self._network.prices
         self._round += 1
         self._most_pairs = max(self._most_pairs, len(network.pairs.tail))
         state = f"round {self._round}, {len(network.pairs.tail):,} pairs in memory"
@@ -173,20 +164,16 @@ class _Search:
             self._report(state)
 
         arcs = network.open_arcs
-        graph, entries, excess = build_residual(arcs, network.supply, network.prices, self._slack)
-        if not self._slack:
-            budget = patience * (len(graph.cost) + _SMALL_GRAPH)
+        graph, entries, excess = build_residual(
+            arcs, network.supply, prices, schedule.slack, self._storage
+        )
+        if not schedule.slack:
+            budget = schedule.budget(len(graph.cost)) if may_bid else np.inf
             if not self._settle_exactly(graph, entries, excess, budget, tick):
-                # Coarse bidding would spoil smooth prices.
-                self._slack = self._last_slack if self._is_smooth else _FIRST_SLACK * self._step
-                # A second failure means that the last bidding stopped too soon.
-                self._last_slack *= _SLACK_DECAY ** (self._patience > _PATIENCE)
-                self._patience *= 3
-        if self._slack:
-            slack, budget = self._slack, self._bidding_patience * (len(graph.cost) + _SMALL_GRAPH)
-            self._slack = settle_roughly(graph, network.prices, excess, slack, budget, tick)
-            # So that the slack cannot rise and fall for ever.
-            self._bidding_patience *= 1 + (self._slack > slack)
+                schedule.start_bidding()
+        if slack := schedule.slack:
+            budget = schedule.budget(len(graph.cost))
+            schedule.end_bidding(settle_roughly(graph, prices, excess, slack, budget, tick))
         arcs.flow[:] = graph.inward[entries]
         self._read_out()
         return graph
@@ -210,25 +197,6 @@ class _Search:
         if hubs > 1 and network.has_ceilings and graph.inward[entries[: len(network.needy)]].any():
             return True
         return settle_hubs(graph, prices, excess, hubs, budget, tick)
-
-    def _adapt(self, parked: int, was_parked: float, lacked_pairs: bool) -> None:
-        """Lift the ceilings faster while they hold many nodes back; otherwise bid more finely."""
-        if parked > 0.5 * was_parked and not lacked_pairs:
-            self._step *= 4 if parked > 0.9 * was_parked else 2
-        if parked and self._is_smooth:
-            # The ceilings then hold back only strays, for whom the rest need not wait.
-            self._slack = self._slack and max(
-                _SLACK_DECAY * self._slack, self._last_slack / _SLACK_DECAY
-            )
-        elif parked:
-            self._slack = self._slack and _FIRST_SLACK * self._step
-        else:
-            self._step = self._typical
-            self._slack *= _SLACK_DECAY
-            # Where a crowd travels far, the first pairs understate the costs that it bids on.
-            is_far = self._network.problem.is_large and not self._is_smooth
-            scale = max(self._mean_distance / self._typical, 1) if is_far else 1
-            self._slack *= self._slack > scale * self._last_slack
 
     def _read_out(self) -> None:
         """The units' duals, as the latest round left them."""

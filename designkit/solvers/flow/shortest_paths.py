@@ -7,7 +7,7 @@ import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import inlined, inner
-from designkit.solvers.flow.residual import Residual, send
+from designkit.solvers.flow.residual import Residual, prefetch_entries, send
 
 # Entries scanned between returns to Python, which is where Ctrl-C is heard.
 _WORK_PER_CALL = 20_000_000
@@ -81,6 +81,10 @@ def _augment(
                     continue
             else:
                 break
+            if first < last:
+                prefetch_entries(graph, level[first])
+            elif size:
+                prefetch_entries(graph, heap[0])
             price = prices[node]
             for entry in range(np.uint64(start[node]), np.uint64(start[node + 1])):
                 work += 1

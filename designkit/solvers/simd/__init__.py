@@ -37,6 +37,7 @@ _operations = _choose()
 if numba.config.DISABLE_JIT:
     # Their callers rely on integers that wrap around, which Python's do not.
     _operations = SimpleNamespace(**dict.fromkeys(vars(_operations), _refuse))
+    _operations.prefetch = lambda array, index: None
 
 load = _operations.load
 store = _operations.store
@@ -48,3 +49,4 @@ below = _operations.below
 tile_hits = _operations.tile_hits
 leading_zeros = _operations.leading_zeros
 trailing_zeros = _operations.trailing_zeros
+prefetch = _operations.prefetch

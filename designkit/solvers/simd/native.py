@@ -14,7 +14,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core.base import BaseContext
-from numba.core.cgutils import get_or_insert_function
+from numba.core.cgutils import get_or_insert_function, int32_t, voidptr_t
 from numba.cpython.unsafe.numbers import leading_zeros as leading_zeros
 from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
 from numba.extending import intrinsic, models, overload, register_model
@@ -116,6 +116,21 @@ def below(typing: Any, first: Any, second: Any) -> Any:
         return builder.zext(bits, ir.IntType(64))
 
     return types.int64(_NUMBA_VECTOR, _NUMBA_VECTOR), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring array[index] into the cache. An index beyond the array does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = _make_array(context, signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [voidptr_t, int32_t, int32_t, int32_t])
+        function = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # To be read, kept in every level of the cache, and as data rather than code.
+        builder.call(function, [address, int32_t(0), int32_t(3), int32_t(1)])
+
+    return types.none(array, types.intp), generate
 
 
 def _define(python_operator: Callable[..., Any], instruction: str) -> None:

@@ -143,6 +143,11 @@ def leading_zeros(bits: int) -> int:
     return count
 
 
+@helper
+def prefetch(array: Any, index: int) -> None:
+    """It is only a hint, and Numba has no public way to give it."""
+
+
 def _define(python_operator: Callable[..., Any], operation: Callable[[Any, Any], Any]) -> None:
     def implementation(first: Any, second: Any) -> Any:
         return operation(first, second)

@@ -1,0 +1,68 @@
+"""How finely each round is solved, and how far it may move the prices."""
+
+# Shortest paths give way to bidding after scanning the graph this many times in one round,
+# with an allowance so that small problems are spared the extra rounds that bidding takes.
+_PATIENCE = 60
+_SMALL_GRAPH = 150_000
+# After this many scans in one round, bidding is taken to be a price war.
+_BIDDING_PATIENCE = 1_500
+# Bidding starts with this share of the ceilings' step as its slack, which then shrinks by
+# _SLACK_DECAY a round until it has fallen to _LAST_SLACK of a typical cost.
+_FIRST_SLACK = 0.1
+_SLACK_DECAY = 0.2
+_LAST_SLACK = 2e-3
+# The share of a typical cost at which a rough solve stops, and bidding from its prices starts.
+_ROUGH_SLACK = 0.03
+
+
+class Schedule:
+    """`step` is how far a price may rise in one round. `slack` is that of bidding, or 0 for paths.
+
+    A node is parked while it stands at its ceiling. Prices are smooth after a `crowd_start`.
+    """
+
+    def __init__(self, typical: float, is_large: bool) -> None:
+        self.typical = self.step = typical
+        self.slack, self.is_smooth = 0.0, False
+        self.rough_slack, self._last_slack = _ROUGH_SLACK * typical, _LAST_SLACK * typical
+        self._patience, self._bidding_patience = _PATIENCE, _BIDDING_PATIENCE
+        self._is_large = is_large
+
+    def budget(self, entries: int) -> float:
+        """The work allowed on a graph of so many entries."""
+        return (self._bidding_patience if self.slack else self._patience) * (entries + _SMALL_GRAPH)
+
+    def start_smoothly(self) -> None:
+        self.step, self.slack, self.is_smooth = self.typical, self.rough_slack, True
+
+    def start_bidding(self) -> None:
+        """For when shortest paths have spent their budget."""
+        # Coarse bidding would spoil smooth prices.
+        self.slack = self._last_slack if self.is_smooth else _FIRST_SLACK * self.step
+        # A second failure means that the last bidding stopped too soon.
+        self._last_slack *= _SLACK_DECAY ** (self._patience > _PATIENCE)
+        self._patience *= 3
+
+    def end_bidding(self, slack: float) -> None:
+        # So that the slack cannot rise and fall for ever.
+        self._bidding_patience *= 1 + (slack > self.slack)
+        self.slack = slack
+
+    def lift_ceilings(self, parked: int, was_parked: float, lacked_pairs: bool) -> None:
+        """For the next round, if some nodes are parked. The step grows while many stay so."""
+        if parked > 0.5 * was_parked and not lacked_pairs:
+            self.step *= 4 if parked > 0.9 * was_parked else 2
+        if self.slack and self.is_smooth:
+            # The ceilings then hold back only strays, for whom the rest need not wait.
+            self.slack = max(_SLACK_DECAY * self.slack, self._last_slack / _SLACK_DECAY)
+        elif self.slack:
+            self.slack = _FIRST_SLACK * self.step
+
+    def refine(self, mean_distance: float) -> None:
+        """For the next round, if no node is parked."""
+        self.step = self.typical
+        self.slack *= _SLACK_DECAY
+        # Where a crowd travels far, the first pairs understate the costs that it bids on.
+        is_far = self._is_large and not self.is_smooth
+        scale = max(mean_distance / self.typical, 1) if is_far else 1
+        self.slack *= self.slack > scale * self._last_slack
