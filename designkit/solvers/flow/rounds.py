@@ -33,7 +33,7 @@ _RELIEF = 0.5
 # There is a crowd if the first round leaves this share of the needy nodes at their ceilings.
 _CROWD_SHARE = 0.04
 # At smooth prices, pairs are added if they are within this share of a typical cost.
-_SMOOTH_MARGIN = 0.3
+_SMOOTH_MARGIN = 0.5
 
 
 def solve_weighted(
@@ -78,8 +78,8 @@ def _typical_cost(problem: FlowProblem, pairs: Pairs) -> float:
 
 class _Search:
     def __init__(self, network: Network, typical: float, report: Report) -> None:
-        self._network, self._report = network, report
-        self._schedule, self._storage = Schedule(typical, network.problem.is_large), Storage()
+        self._network, self._report, self._storage = network, report, Storage()
+        self._schedule = Schedule(typical, len(network.needy), network.problem.is_large)
         costs = network.problem.costs
         self._distances = costs.weighted({}, with_distance=costs.with_distance)
         self._round = self._most_pairs = 0

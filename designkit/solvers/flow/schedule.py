@@ -13,6 +13,8 @@ _SLACK_DECAY = 0.2
 _LAST_SLACK = 2e-3
 # The share of a typical cost at which a rough solve stops, and bidding from its prices starts.
 _ROUGH_SLACK = 0.03
+# Parked nodes are strays if they are fewer than this share of those that need partners.
+_STRAY_SHARE = 0.003
 
 
 class Schedule:
@@ -21,12 +23,12 @@ class Schedule:
     A node is parked while it stands at its ceiling. Prices are smooth after a `crowd_start`.
     """
 
-    def __init__(self, typical: float, is_large: bool) -> None:
+    def __init__(self, typical: float, needy: int, is_large: bool) -> None:
         self.typical = self.step = typical
         self.slack, self.is_smooth = 0.0, False
         self.rough_slack, self._last_slack = _ROUGH_SLACK * typical, _LAST_SLACK * typical
         self._patience, self._bidding_patience = _PATIENCE, _BIDDING_PATIENCE
-        self._is_large = is_large
+        self._needy, self._is_large = needy, is_large
 
     def budget(self, entries: int) -> float:
         """The work allowed on a graph of so many entries."""
@@ -53,8 +55,9 @@ class Schedule:
         if parked > 0.5 * was_parked and not lacked_pairs:
             self.step *= 4 if parked > 0.9 * was_parked else 2
         if self.slack and self.is_smooth:
-            # The ceilings then hold back only strays, for whom the rest need not wait.
-            self.slack = max(_SLACK_DECAY * self.slack, self._last_slack / _SLACK_DECAY)
+            # Fine bidding on too few pairs is wasted, but the rest need not wait for a few strays.
+            if parked < _STRAY_SHARE * self._needy:
+                self.slack = max(_SLACK_DECAY * self.slack, self._last_slack)
         elif self.slack:
             self.slack = _FIRST_SLACK * self.step
 
