@@ -15,9 +15,9 @@ def starts(monkeypatch):
     """The sizes of the problems that were thinned. Even the thinned ones are large enough."""
     sizes, smooth_duals = [], rounds.smooth_duals
 
-    def noted(given, solve):
+    def noted(given, *others):
         sizes.append(len(given.left) + len(given.right))
-        return smooth_duals(given, solve)
+        return smooth_duals(given, *others)
 
     monkeypatch.setattr(problem, "CROWD", 100)
     monkeypatch.setattr(rounds, "smooth_duals", noted)
@@ -78,3 +78,21 @@ def test_smooth_prices_rise_by_one_step_a_round_even_where_they_are_negative(sta
     data = far_apart(0, 301, 9)
     dk.full_match(data, "z", dk.Euclidean(list("abc")), max_controls=4, max_treated=1).verify()
     assert rises and max(rises) <= 1
+
+
+def test_a_crowd_in_a_plane_has_pairs_enough_from_the_start(starts, monkeypatch):
+    """At smooth prices alone, everyone on a line of travel asks for the same few controls."""
+    settle, parked = rounds._Search.settle, []
+
+    def watch(search, **options):
+        graph = settle(search, **options)
+        if search._schedule.is_smooth and search._network.n_units == 6000:
+            parked.append(search._network.parked.sum())
+        return graph
+
+    monkeypatch.setattr(rounds._Search, "settle", watch)
+    z = np.arange(6000) < 1800
+    x = np.random.default_rng(1).normal(size=(6000, 2)) + 1.5 * z[:, None]
+    data = pd.DataFrame(x, columns=list("ab")).assign(z=z * 1)
+    assert dk.pair_match(data, "z", dk.Euclidean(list("ab"))).verify().proved_optimal
+    assert parked[0] < 1800 / 50

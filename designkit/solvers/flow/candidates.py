@@ -16,7 +16,7 @@ _FIRST_NEIGHBOURS = 6
 _FIRST_NEIGHBOURS_OF_RIGHT = 3
 _LATER_NEIGHBOURS = 6
 # With smooth duals more of a node's best pairs are of use, and few nodes want the same ones.
-_FIRST_IF_SMOOTH, _LATER_IF_SMOOTH = 40, 10
+_FIRST_IF_SMOOTH, _LATER_IF_SMOOTH = 20, 10
 # Searching from the changed nodes alone pays while they are fewer than this share.
 _FEW_CHANGES = 0.5
 # Left nodes with room for every right node price their pairs alone if they are this few. They can

@@ -2,6 +2,8 @@
 
 Prices found on too few pairs are jagged, so every unit asks for the same few partners and many
 rounds pass before the right pairs are in. These prices are smooth, and nearly right in the large.
+Even so, partners in a row along the crowd's way are nearly tied, and a small error in the prices
+sends everyone to the same one. The pairs that the heavier nodes chose give each unit a way out.
 """
 
 from collections.abc import Callable
@@ -10,13 +12,16 @@ import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.solvers.finds import Pairs
+from designkit.solvers.flow.candidates import merge_pairs
 from designkit.solvers.flow.duplicates import Kinds, collapse
-from designkit.solvers.flow.problem import Duals, FlowProblem
+from designkit.solvers.flow.problem import FlowProblem, Solution
 from designkit.solvers.pricing import cheapest_pairs
 from designkit.solvers.tree import build_tree
 
 # So many neighbours become one node.
 _MERGED = 8
+# A pair of merged nodes is far if it costs so many times as much as a typical pair.
+_FAR = 2
 # On a line, ties make bidding from such prices slow. In many dimensions, prices are never smooth.
 _DIMENSIONS = range(2, 7)
 
@@ -35,11 +40,12 @@ def can_be_thinned(problem: FlowProblem) -> bool:
 
 
 def smooth_duals(
-    problem: FlowProblem, solve: Callable[[FlowProblem], Duals]
+    problem: FlowProblem, solve: Callable[[FlowProblem], Solution], typical: float
 ) -> tuple[Floats, Pairs]:
-    """Duals for the right nodes, and a likely pair for each. The sides must be in spatial order."""
+    """Duals for the right nodes, and likely pairs. The sides must be in spatial order."""
     left, right = _runs(len(problem.left)), _runs(len(problem.right))
-    duals, count = solve(collapse(problem, left, right)), len(problem.right)
+    thinned, count = solve(collapse(problem, left, right)), len(problem.right)
+    duals, edges = thinned.duals, thinned.edges
     costs = problem.costs.take(left.first, np.arange(count)).swapped()
     tree = build_tree(costs.right, (), np.arange(len(left.first)))
 
@@ -55,7 +61,19 @@ def smooth_duals(
     found, offers = best_offers(np.full(count, limit), np.arange(count))
     nodes = np.minimum(found.right * _MERGED + found.left % _MERGED, len(problem.left) - 1)
     pairs = Pairs(nodes, found.left, problem.costs.of_pairs(nodes, found.left))
+    lengths = problem.costs.of_pairs(left.first[edges.left], right.first[edges.right])
+    far = lengths > _FAR * typical
+    pairs = merge_pairs(pairs, _between_runs(problem, edges.left[far], edges.right[far]))
     return np.bincount(found.left, offers + shift, count).astype(float), pairs
+
+
+def _between_runs(problem: FlowProblem, left_runs: Integers, right_runs: Integers) -> Pairs:
+    """Every pair of a node in a left run with a node in the right run beside it."""
+    members = np.divmod(np.arange(_MERGED**2), _MERGED)
+    left = (_MERGED * left_runs[:, None] + members[0]).ravel()
+    right = (_MERGED * right_runs[:, None] + members[1]).ravel()
+    exist = (left < len(problem.left)) & (right < len(problem.right))
+    return Pairs(left[exist], right[exist], problem.costs.of_pairs(left[exist], right[exist]))
 
 
 def _runs(count: int) -> Kinds:

@@ -13,7 +13,7 @@ from designkit.solvers.flow.candidates import Candidates, all_pairs, merge_pairs
 from designkit.solvers.flow.crowd_start import can_be_thinned, smooth_duals
 from designkit.solvers.flow.hubs import settle_hubs
 from designkit.solvers.flow.network import Network
-from designkit.solvers.flow.problem import Duals, Edges, FlowProblem, Solution
+from designkit.solvers.flow.problem import Edges, FlowProblem, Solution
 from designkit.solvers.flow.residual import Residual, build_residual
 from designkit.solvers.flow.schedule import Schedule
 from designkit.solvers.flow.shortest_paths import settle_exactly
@@ -135,16 +135,16 @@ class _Search:
 
     def _start_smoothly(self, candidates: Candidates, graph: Residual) -> Floats:
         """Replace the prices, and add the pairs that the new ones favour. Returns the duals."""
-        network, n_left = self._network, self._network.n_left
+        network, n_left, typical = self._network, self._network.n_left, self._schedule.typical
 
-        def solve(problem: FlowProblem) -> Duals:
+        def solve(problem: FlowProblem) -> Solution:
             return solve_weighted(
                 problem, network.weights, self._report, dense=False, noisy=False, rough=True
-            ).duals
+            )
 
-        right, likely = smooth_duals(network.problem, solve)
+        right, likely = smooth_duals(network.problem, solve, typical)
         duals = np.r_[network.best_offers(right), right]
-        pairs = candidates.at_smooth_duals(duals, _SMOOTH_MARGIN * self._schedule.typical, graph)
+        pairs = candidates.at_smooth_duals(duals, _SMOOTH_MARGIN * typical, graph)
         own = Pairs(network.pairs.tail, network.pairs.head - n_left, network.pairs.cost)
         network.add_pairs(merge_pairs(pairs, pairs_not_in(own, likely)), np.inf)
         network.widen_ceilings()
