@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import cdist
 
 import designkit as dk
+from designkit.solvers.flow import arrangement
 from designkit.solvers.flow.line_sweep import Limits, sweep
 from tests.claims import claims, covariates
 from tests.matching.oracles import Case, integer_program, pairs_of, score
@@ -40,6 +42,27 @@ def test_equals_the_integer_program(only_lines, match, options, width):
             assert design.verify().gap < 1e-6
             solved += 1
     assert solved > 20
+
+
+@pytest.mark.parametrize("distance", [["x"], ["x", "y"]], ids=["line", "plane"])
+def test_fine_balance_in_a_tight_caliper_equals_the_integer_program(monkeypatch, distance):
+    """Units go short and balance fails, so each needs a proof."""
+    monkeypatch.setattr(arrangement, "DENSE_PAIRS_PER_UNIT", 0)
+    rng, proved = np.random.default_rng(2), 0
+    for _ in range(40):
+        z = rng.permutation(40) < 14
+        x, y = 2 * rng.normal(size=(2, 40)) + 2 * z
+        site = np.minimum(rng.integers(4, size=40) + z, 4)
+        data = pd.DataFrame({"x": x, "y": y, "z": z * 1, "site": site})
+        costs = cdist(data[distance][z], data[distance][~z])
+        costs[np.abs(x[z, None] - x[~z]) > 0.6] = np.inf
+        options = {"fine_balance": ["site"], "calipers": dk.Caliper("x", 0.6), "unmatched": "drop"}
+        case = Case(dk.pair_match, data, dk.Euclidean(distance), options, costs)
+        design, best = case.run(), integer_program(case)
+        assert score(case, pairs_of(case, design)) == pytest.approx(best, rel=1e-7)
+        assert design.verify().proved_optimal
+        proved += best[0] > -14 and best[2] > 0
+    assert proved > 20
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ their end, and shortest paths then settle what imbalance is left.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from designkit.solvers.flow.line import Line
 from designkit.solvers.flow.line_arcs import degrees_from, neighbour_arcs
 from designkit.solvers.flow.line_sweep import Slopes
 from designkit.solvers.flow.network import Network
-from designkit.solvers.flow.problem import SHORTFALL, Edges, FlowProblem, Solution
+from designkit.solvers.flow.priorities import best_priorities, priority_values, solve_in_order
+from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Solution
 from designkit.solvers.flow.residual import build_residual
 from designkit.solvers.flow.rounds import Report
 from designkit.solvers.flow.shortest_paths import settle_exactly
@@ -27,36 +29,65 @@ _PATIENCE = 3
 _BISECTIONS = 50
 
 
-def balance_on_line(
-    line: Line,
-    report: Report,
-    problem: FlowProblem,
-    weights: dict[str, float],
-    *,
-    hint: Edges | None = None,
-) -> Solution:
-    """Given its first two arguments, a `WeightedSolver` for a pair match. It takes no hint."""
-    line.weight = weights[SHORTFALL]
-    guess = _CategoryPrices(line, weights[problem.balance_levels[-1]])
-    category_prices, degrees = guess.search(report)
+def balance_on_line(line: Line, report: Report) -> Solution:
+    """The optimum of a pair match with fine balance."""
+    solver = _Solver(line, report)
+    # With no hard caliper, the units collapse to a few nodes for a proof.
+    prover = solver.best_priorities if line.calipers.hard else None
+    return solve_in_order(line.problem, solver.solve, report, prover=prover)
 
-    network = Network(problem, weights, line.noise_size, line.n_knots)
-    network.finest_prices[:] = category_prices
-    network.prices[line.order] = line.prices(degrees, guess.slopes(category_prices))
-    outflow = np.zeros(len(network.prices), np.int64)
-    outflow[line.order] = guess.outflow(degrees)
-    beyond_ceilings = slice(len(network.needy), None)
-    network.arcs.flow[beyond_ceilings] = outflow[network.arcs.tail[beyond_ceilings]]
-    network.add_arcs(neighbour_arcs(line, line.order, line.flows(degrees)))
-    graph, entries, excess = build_residual(network.arcs, network.supply, network.prices, 0.0)
-    order = np.flatnonzero(excess[:-1])
-    settle_exactly(graph, network.prices, excess, order, np.inf, lambda: report("fine balance"))
 
-    degrees = degrees_from(line, graph.inward[entries[network.n_fixed :]])
-    edges = line.allowed_edges(degrees)
-    unit_duals = np.concatenate(line.unit_duals(network.prices[line.order], line.flows(degrees)))
-    duals = replace(network.duals(unit_duals, with_distance=True), spare=0.0)
-    return Solution(edges, duals, dual_bound(problem, duals), len(line.gaps))
+class _Solver:
+    # The latest solution: its pairs, and the flow on each arc of its network.
+    _edges: Edges
+    _flow: Integers
+
+    def __init__(self, line: Line, report: Report) -> None:
+        self._line, self._report = line, report
+
+    def solve(
+        self, problem: FlowProblem, weights: dict[str, float], *, hint: Edges | None = None
+    ) -> Solution:
+        """A `WeightedSolver`. It has no use for a hint."""
+        line = self._line
+        line.weight = weights[SHORTFALL]
+        guess = _CategoryPrices(line, weights[problem.balance_levels[-1]])
+        category_prices, degrees = guess.search(self._report)
+
+        network = Network(problem, weights, line.noise_size, line.n_knots)
+        network.finest_prices[:] = category_prices
+        network.prices[line.order] = line.prices(degrees, guess.slopes(category_prices))
+        outflow = np.zeros(len(network.prices), np.int64)
+        outflow[line.order] = guess.outflow(degrees)
+        beyond_ceilings = slice(len(network.needy), None)
+        network.arcs.flow[beyond_ceilings] = outflow[network.arcs.tail[beyond_ceilings]]
+        network.add_arcs(neighbour_arcs(line, line.order, line.flows(degrees)))
+        degrees, duals = self._settle(line, network, with_distance=True)
+        self._edges, self._flow = line.allowed_edges(degrees), network.arcs.flow
+        return Solution(self._edges, duals, dual_bound(problem, duals), len(line.gaps))
+
+    def best_priorities(self, weights: dict[str, float]) -> tuple[dict[str, int], Duals]:
+        """A `Prover`, for after `solve`. It goes on from that flow, with no distances."""
+        line, problem = self._line.without_distances(), self._line.problem
+        network = Network(problem, weights, 0.0, line.n_knots)
+        network.add_arcs(neighbour_arcs(line, line.order, np.zeros(len(line.gaps), np.int64)))
+        network.arcs.flow[:] = self._flow
+        duals = self._settle(line, network, with_distance=False)[1]
+        values = priority_values(problem, self._edges)
+        if dual_bound(problem, duals) > sum(weights[name] * values[name] for name in weights) - 0.5:
+            return values, duals
+        # A flow that does better on the line may need pairs that the caliper forbids.
+        return best_priorities(problem, weights, self._report, self._edges)
+
+    def _settle(self, line: Line, network: Network, with_distance: bool) -> tuple[Integers, Duals]:
+        """Make the flow optimal. Returns each point's number of partners, and the duals."""
+        graph, entries, excess = build_residual(network.arcs, network.supply, network.prices, 0.0)
+        order, tick = np.flatnonzero(excess[:-1]), partial(self._report, "fine balance")
+        settle_exactly(graph, network.prices, excess, order, np.inf, tick)
+        network.arcs.flow[:] = graph.inward[entries]
+        degrees = degrees_from(line, network.pairs.flow)
+        units = np.concatenate(line.unit_duals(network.prices[line.order], line.flows(degrees)))
+        return degrees, replace(network.duals(units, with_distance), spare=0.0)
 
 
 class _CategoryPrices:

@@ -16,7 +16,7 @@ from designkit.core.arrays import Floats
 from designkit.core.threads import dot
 from designkit.solvers.flow.arrangement import arrange
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Solution
-from designkit.solvers.flow.regions import Regions
+from designkit.solvers.flow.regions import Regions, find_regions
 from designkit.solvers.flow.rounds import Report, solve_weighted
 
 _FIRST_RATIO = 4.0
@@ -72,6 +72,11 @@ def best_priorities(
     hint: Edges | None = None,
 ) -> tuple[dict[str, int], Duals]:
     """A `Prover` for any problem."""
+    if problem.balance_levels and list(weights) == [SHORTFALL]:
+        # Balance has no bearing on the shortfall, and without it there are quicker routes.
+        unbalanced = replace(problem, balance_levels=(), priorities=(SHORTFALL,))
+        if regions := find_regions(unbalanced, report):
+            return {SHORTFALL: regions.shortfall}, regions.proof
     # Without costs, far more units are alike.
     arrangement = arrange(replace(problem, costs=problem.costs.counting(weights)))
     nodes = arrangement.nodes

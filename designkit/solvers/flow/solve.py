@@ -108,7 +108,7 @@ def _on_one_line(nodes: FlowProblem, report: Report) -> Iterator[Solution]:
             for noisy in (True, False):
                 line = Line(kept, noisy, held)
                 if nodes.balance_levels:
-                    yield solve_in_order(nodes, partial(balance_on_line, line, report), report)
+                    yield balance_on_line(line, report)
                 elif usable is None:
                     yield solve_on_line(line)
                 else:
