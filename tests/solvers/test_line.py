@@ -65,6 +65,29 @@ def test_fine_balance_in_a_tight_caliper_equals_the_integer_program(monkeypatch,
     assert proved > 20
 
 
+@pytest.mark.parametrize("calipers", ["", "x", "xy"])
+def test_fine_balance_where_a_stratum_lacks_controls(monkeypatch, calipers):
+    """Over all strata there are controls enough, which must not pass for a way to match all."""
+    monkeypatch.setattr(arrangement, "DENSE_PAIRS_PER_UNIT", 0)
+    rng = np.random.default_rng(3)
+    z, stratum = np.arange(40) < 12, np.arange(40) % 36 < 8
+    for _ in range(15):
+        x, y = rng.normal(size=(2, 40))
+        data = pd.DataFrame(
+            {"x": x, "y": y, "z": z * 1, "s": stratum, "site": rng.integers(3, size=40)}
+        )
+        costs = np.abs(x[z, None] - x[~z])
+        costs[stratum[z, None] != stratum[~z]] = np.inf
+        for values in (data[name].to_numpy() for name in calipers):
+            costs[np.abs(values[z, None] - values[~z]) > 1.5] = np.inf
+        options = {"fine_balance": ["site"], "exact": ["s"], "unmatched": "drop"}
+        options["calipers"] = [dk.Caliper(name, 1.5) for name in calipers]
+        case = Case(dk.pair_match, data, dk.Euclidean(["x"]), options, costs)
+        design = case.run()
+        assert score(case, pairs_of(case, design)) == pytest.approx(integer_program(case), rel=1e-7)
+        assert design.verify().proved_optimal
+
+
 @pytest.mark.parametrize(
     ("match", "options"),
     [

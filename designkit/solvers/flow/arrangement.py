@@ -14,6 +14,7 @@ from designkit.solvers.tree import spatial_order
 
 # With no more pairs than this for each unit, it is quickest to take them all.
 DENSE_PAIRS_PER_UNIT = 24
+_SAME_STRATUM = Rule(-0.5, 0.5)
 
 
 class Arrangement(NamedTuple):
@@ -61,10 +62,22 @@ def arrange(problem: FlowProblem, *, on_line: bool = False) -> Arrangement:
         ]
     elif not on_line:
         if count > 1:
-            costs = costs.with_rule(Rule(-0.5, 0.5), problem.left.strata, problem.right.strata)
+            costs = costs.with_rule(_SAME_STRATUM, problem.left.strata, problem.right.strata)
         kinds = [
             kind.reordered(spatial_order(points.take(kind.first), costs.rules))
             for kind, points in zip(kinds, (costs.left, costs.right), strict=True)
         ]
     nodes = collapse(replace(problem, costs=costs), *kinds)
     return Arrangement(nodes, kinds[0].of_units, kinds[1].of_units, route)
+
+
+def without_strata_rule(problem: FlowProblem) -> Costs:
+    """The costs, less any rule that the sparse route has added for the strata."""
+    costs = problem.costs
+    kept = [
+        rule != _SAME_STRATUM
+        or (costs.left.features[:, axis] != problem.left.strata).any()
+        or (costs.right.features[:, axis] != problem.right.strata).any()
+        for axis, rule in enumerate(costs.rules)
+    ]
+    return costs.with_only(list(map(bool, kept)))

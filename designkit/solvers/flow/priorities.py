@@ -111,6 +111,8 @@ def solve_in_order(
     rounds, hint = 0, None
     while True:
         weights = _weights(names, ratios, unit)
+        if np.isinf(weights[names[0]]):
+            raise AssertionError("some finite weight puts each priority before the next")
         weighted = replace(problem, costs=problem.costs.weighted(weights))
         solution = solver(weighted, weights, hint=hint)
         rounds += solution.rounds

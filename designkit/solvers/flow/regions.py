@@ -15,7 +15,7 @@ import numpy as np
 
 from designkit.core.arrays import Integers
 from designkit.solvers.costs import Costs, Points
-from designkit.solvers.flow.arrangement import Arrangement, arrange
+from designkit.solvers.flow.arrangement import Arrangement, arrange, without_strata_rule
 from designkit.solvers.flow.bound import dual_bound, safely_lower
 from designkit.solvers.flow.line import Line, OffTheLineError, solve_on_line
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Side, Solution
@@ -48,7 +48,8 @@ def find_regions(problem: FlowProblem, report: Report) -> Regions | None:
     if problem.balance_levels or problem.costs.matrix is not None or any(s.spare for s in sides):
         return None
     bans = problem.costs.counting({})
-    if not bans.rules and _counts_suffice(*sides) and _counts_suffice(*sides[::-1]):
+    is_free = not bans.rules and not np.ptp(np.r_[sides[0].strata, sides[1].strata])
+    if is_free and _counts_suffice(*sides) and _counts_suffice(*sides[::-1]):
         return Regions(np.full(len(sides[0]), ENOUGH), np.full(len(sides[1]), ENOUGH), 0)
     arrangement, best = _least_shortfall(replace(problem, costs=bans), report)
     nodes = arrangement.nodes
@@ -73,14 +74,13 @@ def find_regions(problem: FlowProblem, report: Report) -> Regions | None:
 
 def _least_shortfall(problem: FlowProblem, report: Report) -> tuple[Arrangement, Solution]:
     """For costs that hold only bans. A lone caliper is a problem on the line of its variable."""
-    costs, strata = problem.costs, np.r_[problem.left.strata, problem.right.strata]
-    # On the sparse route, the last rule stands for the strata.
-    if len(costs.rules) == 1 + (strata.min() < strata.max()) and not costs.rules[0].apart:
+    costs = without_strata_rule(problem)
+    if len(costs.rules) == 1 and not costs.rules[0].apart:
         left, right = (
             Points(column := side.features[:, :1].copy(), column, side.offsets)
             for side in (costs.left, costs.right)
         )
-        along = replace(problem, costs=Costs(left, right, costs.rules[:1]))
+        along = replace(problem, costs=Costs(left, right, costs.rules))
         if (arrangement := arrange(along, on_line=True)).route == "line":
             with suppress(OffTheLineError):
                 found = solve_on_line(Line(nodes := arrangement.nodes, noisy=False))
