@@ -63,7 +63,7 @@ class Mahalanobis(BuiltInDistance):
 
 
 def _on_values(columns: Floats, names: np.ndarray, units: Units) -> Floats:
-    columns = standardise(columns, units.order)
+    standardise(columns, units.order)
     ordered, count = columns[:, units.order], columns.shape[1]
     weights = inverse_root(covariance(ordered, count - 1))
     # Two units leave nothing to pool.
@@ -85,7 +85,7 @@ def _on_values(columns: Floats, names: np.ndarray, units: Units) -> Floats:
 
 def _on_ranks(columns: Floats, units: Units) -> Floats:
     count = columns.shape[1]
-    scaled = standardise(columns, units.order)
+    standardise(scaled := columns.copy(), units.order)
     correlation = covariance(scaled[:, units.order], count - 1)
     distinct = ~np.triu(np.abs(correlation) > 1 - 1e-12, 1).any(axis=0)
     weights = inverse_root(correlation[np.ix_(distinct, distinct)])

@@ -210,10 +210,11 @@ def _linear(coded: list[Coded], units: Units, is_treated: Booleans) -> Geometry:
     if not len(columns):
         share = np.full(len(units.frame), is_treated.mean())
         return Geometry(np.zeros((len(units.frame), 1)), scores=share)
-    columns = standardise(columns, units.order)
+    standardise(columns, units.order)
     ordered, treated = columns[:, units.order], is_treated[units.order]
     weights = inverse_root(covariance(ordered, len(treated) - 1))
-    matrix = np.column_stack([np.ones(len(treated)), ordered.T @ weights])
+    matrix = np.ones((len(treated), 1 + weights.shape[1]))
+    np.matmul(ordered.T, weights, out=matrix[:, 1:])
     is_slope = np.arange(matrix.shape[1]) > 0
     start = np.where(is_slope, 0.0, np.log(treated.sum() / (~treated).sum()))
     fit = fit_logit(matrix, treated, start=start)

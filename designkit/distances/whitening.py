@@ -10,13 +10,15 @@ from designkit.core.row_blocks import summing_rows
 _REDUNDANT = 1e-11
 
 
-def standardise(columns: Floats, order: Integers | slice) -> Floats:
-    """Each row of `columns` with mean 0 and variance 1."""
-    centred = columns - columns[:, order].mean(axis=1, keepdims=True)
-    # Scaling first keeps the squares of very large or very small units within range.
-    centred /= np.maximum(centred.max(axis=1), -centred.min(axis=1))[:, None]
-    centred /= centred[:, order].std(axis=1, ddof=1, keepdims=True)
-    return centred
+def standardise(columns: Floats, order: Integers | slice) -> None:
+    """Give each row of `columns` mean 0 and variance 1."""
+    # One row at a time stays in the cache. Reordered rows would then be summed with other
+    # rounding, which could change a stored study's choice among tied matches.
+    for rows in columns[:, None] if isinstance(order, slice) else [columns]:
+        rows -= rows[:, order].mean(axis=1, keepdims=True)
+        # Scaling first keeps the squares of very large or very small units within range.
+        rows /= np.maximum(rows.max(axis=1), -rows.min(axis=1))[:, None]
+        rows /= rows[:, order].std(axis=1, ddof=1, keepdims=True)
 
 
 def covariance(columns: Floats, divisor: float) -> Floats:

@@ -186,8 +186,9 @@ def _factors(
         found += [(abs(row @ gaps), owner, row - row @ shares) for row in rows]
     strongest = np.argsort(-np.round([gap for gap, _, _ in found], 9), kind="stable")[:_MAX_FACTORS]
     kept = [found[k][1:] for k in np.sort(strongest)]
-    columns = np.empty((len(kept), len(treated)), dtype=np.float32)
-    for column, (owner, row) in zip(columns, kept, strict=True):
-        column[:] = read[owner].per_unit(row)
-    owners = np.array([owner for owner, _ in kept], dtype=np.int64)
-    return owners, (columns.compress(treated, axis=1), columns.compress(~treated, axis=1))
+    groups = np.flatnonzero(treated), np.flatnonzero(~treated)
+    first, second = (np.empty((len(kept), len(units)), dtype=np.float32) for units in groups)
+    for place, (owner, row) in enumerate(kept):
+        column = read[owner].per_unit(row)
+        first[place], second[place] = (column.take(units) for units in groups)
+    return np.array([owner for owner, _ in kept], dtype=np.int64), (first, second)
