@@ -196,6 +196,20 @@ class Network:
         """Add pairs, or arcs between units that stand in for them."""
         self.arcs = Arcs._make(map(self._storage.joined, Arcs._fields, self.arcs, arcs))
 
+    def carry(self, flow: Integers) -> None:
+        """Put this flow on the pairs of an empty network, and what follows on its other arcs."""
+        pairs, excess = self.pairs, self.supply.copy()
+        pairs.flow[:] = flow
+        np.subtract.at(excess, pairs.tail, flow)
+        np.add.at(excess, pairs.head, flow)
+        fixed = np.arange(len(self.needy), self.n_fixed)
+        tail, head = self.arcs.tail[fixed], self.arcs.head[fixed]
+        # The units pass on what is left, and then the hubs from the finest: cheapest arcs first.
+        outer = np.minimum(tail, head)
+        outer = np.where(outer < self._hub, outer, np.where(tail == self._ground, head, tail))
+        order = np.lexsort((self.arcs.cost[fixed], np.where(outer < self._hub, -np.inf, -outer)))
+        _pass_on(self.arcs, fixed[order], outer[order], excess)
+
     def drop_pairs(self, first: int, beyond: float) -> None:
         """From pair number `first` on, drop the idle ones that are overpriced by `beyond`."""
         arcs = self.arcs
@@ -221,6 +235,16 @@ class Network:
         spare = self.prices[self._hub] * (1 if self.problem.left.spare else -1)
         left, right = unit_duals[: self.n_left], unit_duals[self.n_left :]
         return Duals(self.weights, with_distance, left, right, max(spare, 0), tuple(rises))
+
+
+@inner
+def _pass_on(arcs: Arcs, chosen: Integers, nodes: Integers, excess: Integers) -> None:
+    """Along each arc in turn, send what will bring its node nearest to balance."""
+    for place, arc in enumerate(chosen):
+        wanted = excess[nodes[place]] * (1 if arcs.tail[arc] == nodes[place] else -1)
+        arcs.flow[arc] = amount = min(max(wanted, 0), arcs.capacity[arc])
+        excess[arcs.tail[arc]] -= amount
+        excess[arcs.head[arc]] += amount
 
 
 @inner

@@ -17,7 +17,7 @@ from designkit.core.threads import dot
 from designkit.solvers.flow.arrangement import arrange
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Solution
 from designkit.solvers.flow.regions import Regions, find_regions
-from designkit.solvers.flow.rounds import Report, solve_weighted
+from designkit.solvers.flow.rounds import Report, solve_from, solve_weighted
 
 _FIRST_RATIO = 4.0
 # One more partner can take a long chain of exchanges, and a weight too low costs a whole solve.
@@ -80,10 +80,13 @@ def best_priorities(
     # Without costs, far more units are alike.
     arrangement = arrange(replace(problem, costs=problem.costs.counting(weights)))
     nodes = arrangement.nodes
-    if hint is not None:
-        keys = np.unique(arrangement.left[hint.left] << 32 | arrangement.right[hint.right])
-        hint = Edges(keys >> 32, keys & (2**32 - 1), np.ones_like(keys))
-    best = solve_weighted(nodes, weights, report, dense=arrangement.route == "dense", hint=hint)
+    if hint is None or arrangement.route == "dense":
+        best = solve_weighted(nodes, weights, report, dense=arrangement.route == "dense")
+    else:
+        keys = arrangement.left[hint.left] << 32 | arrangement.right[hint.right]
+        keys, places = np.unique(keys, return_inverse=True)
+        flow = np.bincount(places, hint.flow).astype(np.int64)
+        best = solve_from(nodes, weights, report, Edges(keys >> 32, keys & (2**32 - 1), flow))
     return priority_values(nodes, best.edges), arrangement.spread(best.duals)
 
 

@@ -68,6 +68,20 @@ def solve_weighted(
     return search.solution()
 
 
+def solve_from(
+    problem: FlowProblem, weights: dict[str, float], report: Report, start: Edges
+) -> Solution:
+    """`solve_weighted` for costs without distances, where `start` is optimal or nearly so."""
+    network, candidates = Network(problem, weights, 0.0), Candidates(problem)
+    network.add_pairs(
+        Pairs(start.left, start.right, problem.costs.of_pairs(start.left, start.right))
+    )
+    network.carry(start.flow)
+    search = _Search(network, 1.0, report)
+    search.mend(candidates)
+    return search.solution()
+
+
 def _typical_cost(problem: FlowProblem, pairs: Pairs) -> float:
     """The median positive distance among the first pairs."""
     sample = slice(None, None, max(len(pairs.cost) // 1000, 1))
@@ -126,6 +140,15 @@ class _Search:
                 schedule.refine(self._mean_distance)
             network.add_pairs(pairs, schedule.slack)
             before, was_parked = duals, len(parked)
+
+    def mend(self, candidates: Candidates) -> None:
+        """Rounds with no ceilings or bidding, which would undo a flow that is nearly optimal."""
+        while True:
+            graph = self.settle(may_bid=False)
+            pairs = candidates.underpriced(self._duals, np.zeros(len(self._duals)), graph)
+            if not len(pairs.cost):
+                return
+            self._network.add_pairs(pairs)
 
     def _relieves(self, parked: Integers, pairs: Pairs, savings: Floats) -> bool:
         """Whether most of the parked nodes gain much by these new pairs."""

@@ -83,9 +83,9 @@ def _is_worth_trying(exact: FlowProblem) -> bool:
         return True
     if (layers := find_layers(exact)) is None:
         return False
-    if layers.calipers.axes or exact.balance_levels:
+    if layers.calipers.axes:
         return True
-    counting = replace(exact, priorities=(SHORTFALL,))
+    counting = replace(exact, priorities=(SHORTFALL,), balance_levels=())
     return not best_priorities(counting, {SHORTFALL: 1.0})[0][SHORTFALL]
 
 
