@@ -22,6 +22,8 @@ from designkit.solvers.flow.rounds import Report, solve_from, solve_weighted
 _FIRST_RATIO = 4.0
 # One more partner can take a long chain of exchanges, and a weight too low costs a whole solve.
 _SHORTFALL_RATIO = 64.0
+# In a large problem so can the last priority, whose weight is nearest to the costs.
+_LONGER_CHAINS = 8.0
 _RAISE = 16.0
 _SAMPLED_PAIRS = 257
 
@@ -107,6 +109,9 @@ def solve_in_order(
     # Each priority's weight is its ratio times the weight of the next.
     ratios = np.full(len(names), _FIRST_RATIO)
     ratios[0] = _SHORTFALL_RATIO
+    if problem.is_large:
+        ratios[0] /= _LONGER_CHAINS
+        ratios[-1] *= _LONGER_CHAINS
     unit = min(_ordinary_cost(problem), scale)
     if weights:
         steps = np.array([*weights.values(), unit])
