@@ -108,6 +108,9 @@ class LayeredNetwork:
             prices[:-1] = -weight * self._offers_all
         else:
             arcs = arcs._replace(flow=self._flow)
+        if with_distance and self._problem.balance_levels:
+            known = ruler.steps(network.known_prices())
+            prices[-1 - len(known) : -1] += known
         graph, entries, excess = build_residual(arcs, network.supply, prices, 0.0)
         if start:
             rightwards, leftwards = entries[transfers.stop :].reshape(2, -1)

@@ -163,13 +163,21 @@ class Network:
         np.minimum.at(cheapest, pairs.head, pairs.cost)
         return cheapest
 
+    def known_prices(self) -> Floats:
+        """A finest category with no left units can only overflow, so its price is the weight.
+
+        The others have 0. So do all in a small problem, which keeps its choice among ties.
+        """
+        is_unwanted = (self.problem.targets(-1) == 0) & self.problem.is_large
+        return self.weights[self.problem.balance_levels[-1]] * is_unwanted
+
     def guess_prices(self, cheapest: Floats, typical: float) -> None:
         """Start the hubs near their final prices: a search that must cross a hub is slow."""
         problem, pairs = self.problem, self.pairs
         if problem.balance_levels and problem.costs.with_distance:
             found = Pairs(pairs.tail, pairs.head - self.n_left, pairs.cost - cheapest[pairs.tail])
             guess = np.minimum(category_prices(problem, found, typical), min(self.weights.values()))
-            self.finest_prices[:] = guess
+            self.finest_prices[:] = guess = np.maximum(guess, self.known_prices())
             self.prices[self.n_left : self.n_units] = guess[problem.right.categories[:, -1]]
         for side, nodes, sign in (
             (self.problem.left, slice(0, self.n_left), 1),
