@@ -164,9 +164,9 @@ class Network:
         return cheapest
 
     def known_prices(self) -> Floats:
-        """A finest category with no left units can only overflow, so its price is the weight.
+        """For the finest categories: the weight if one has no left units to balance, else 0.
 
-        The others have 0. So do all in a small problem, which keeps its choice among ties.
+        A small problem has 0 throughout, so that a stored study keeps its choice among ties.
         """
         is_unwanted = (self.problem.targets(-1) == 0) & self.problem.is_large
         return self.weights[self.problem.balance_levels[-1]] * is_unwanted
@@ -177,7 +177,8 @@ class Network:
         if problem.balance_levels and problem.costs.with_distance:
             found = Pairs(pairs.tail, pairs.head - self.n_left, pairs.cost - cheapest[pairs.tail])
             guess = np.minimum(category_prices(problem, found, typical), min(self.weights.values()))
-            self.finest_prices[:] = guess = np.maximum(guess, self.known_prices())
+            guess = np.maximum(guess, self.known_prices())
+            self.finest_prices[:] = guess
             self.prices[self.n_left : self.n_units] = guess[problem.right.categories[:, -1]]
         for side, nodes, sign in (
             (self.problem.left, slice(0, self.n_left), 1),
@@ -205,7 +206,10 @@ class Network:
         self.arcs = Arcs._make(map(self._storage.joined, Arcs._fields, self.arcs, arcs))
 
     def carry(self, flow: Integers) -> None:
-        """Put this flow on the pairs of an empty network, and what follows on its other arcs."""
+        """Put this flow on the pairs of an empty network, and what follows on its other arcs.
+
+        Only the hub of the spare units can be left out of balance, if too many lack partners.
+        """
         pairs, excess = self.pairs, self.supply.copy()
         pairs.flow[:] = flow
         np.subtract.at(excess, pairs.tail, flow)
@@ -213,10 +217,10 @@ class Network:
         fixed = np.arange(len(self.needy), self.n_fixed)
         tail, head = self.arcs.tail[fixed], self.arcs.head[fixed]
         # The units pass on what is left, and then the hubs from the finest: cheapest arcs first.
-        outer = np.minimum(tail, head)
-        outer = np.where(outer < self._hub, outer, np.where(tail == self._ground, head, tail))
-        order = np.lexsort((self.arcs.cost[fixed], np.where(outer < self._hub, -np.inf, -outer)))
-        _pass_on(self.arcs, fixed[order], outer[order], excess)
+        is_of_unit = np.minimum(tail, head) < self._hub
+        owners = np.where(is_of_unit | (tail == self._ground), np.minimum(tail, head), tail)
+        order = np.lexsort((self.arcs.cost[fixed], -owners, ~is_of_unit))
+        _pass_on(self.arcs, fixed[order], owners[order], excess)
 
     def drop_pairs(self, first: int, beyond: float) -> None:
         """From pair number `first` on, drop the idle ones that are overpriced by `beyond`."""

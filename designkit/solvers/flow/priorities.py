@@ -22,7 +22,7 @@ from designkit.solvers.flow.rounds import Report, solve_from, solve_weighted
 _FIRST_RATIO = 4.0
 # One more partner can take a long chain of exchanges, and a weight too low costs a whole solve.
 _SHORTFALL_RATIO = 64.0
-# In a large problem so can the last priority, whose weight is nearest to the costs.
+# In a large problem so can a gain in the last priority, which takes this factor from the first.
 _LONGER_CHAINS = 8.0
 _RAISE = 16.0
 _SAMPLED_PAIRS = 257
@@ -73,7 +73,7 @@ def best_priorities(
     report: Report = lambda state: None,
     hint: Edges | None = None,
 ) -> tuple[dict[str, int], Duals]:
-    """A `Prover` for any problem."""
+    """A `Prover` for any problem. It starts from the design in `hint`."""
     if problem.balance_levels and list(weights) == [SHORTFALL]:
         # Balance has no bearing on the shortfall, and without it there are quicker routes.
         unbalanced = replace(problem, balance_levels=(), priorities=(SHORTFALL,))

@@ -119,7 +119,7 @@ class _Search:
             # A screen takes far longer than bidding, so it waits for fine prices. Nor are
             # pairs dropped, after which every node would have to be screened again.
             is_screened = network.problem.is_large and candidates.is_screened
-            if is_screened and not len(parked) and schedule.slack > schedule.rough_slack:
+            if is_screened and not len(parked) and schedule.slack > schedule.screening_slack:
                 schedule.refine(self._mean_distance)
                 before, was_parked = duals, 0
                 continue

@@ -12,7 +12,9 @@ _FIRST_SLACK = 0.1
 _SLACK_DECAY = 0.2
 _LAST_SLACK = 2e-3
 # The share of a typical cost at which a rough solve stops, and bidding from its prices starts.
-_ROUGH_SLACK = 0.03
+_ROUGH_SLACK = 0.1
+# The share below which bidding has made the prices worth a screen of all the pairs.
+_SCREENING_SLACK = 0.03
 # Parked nodes are strays if they are fewer than this share of those that need partners.
 _STRAY_SHARE = 0.003
 
@@ -27,6 +29,7 @@ class Schedule:
         self.typical = self.step = typical
         self.slack, self.is_smooth = 0.0, False
         self.rough_slack, self._last_slack = _ROUGH_SLACK * typical, _LAST_SLACK * typical
+        self.screening_slack = _SCREENING_SLACK * typical
         self._patience, self._bidding_patience = _PATIENCE, _BIDDING_PATIENCE
         self._needy, self._is_large = needy, is_large
 
