@@ -43,14 +43,18 @@ def test_a_study_is_locked_and_then_analysed():
 
 
 def test_match_and_then_analyze():
+    # Few rows, since two runs may differ if the integer program comes near its time limit.
+    data = DATA.groupby("drug").sample(frac=0.3, random_state=0)
+    data.to_csv("drugs.csv", index=False)
     flags = "--treatment drug --anchor 2"
     command(f"match drugs.csv --method multiarm {flags} --covariates age,score --unmatched drop")
     analyze = f"analyze matched.csv --design arms {flags} --outcome y"
     found = strict_json(command(f"{analyze} --analysis arms --statistic huber_m --json").out)
-    design = dk.multiarm_match(DATA, "drug", dk.Mahalanobis(X), anchor=2, unmatched="drop")
+    design = dk.multiarm_match(data, "drug", dk.Mahalanobis(X), anchor=2, unmatched="drop")
+    assert design.certificate.proved_optimal
     result = dk.compare_arms(design, "y", statistic="huber_m")
     assert found["test"]["pvalue"] == pytest.approx(result.test().pvalue)
-    assert found["population"] == "units like the 40 matched in 2, of 70"
+    assert found["population"] == "units like the 12 matched in 2, of 21"
     assert "3 vs 2, Γ = 1.5" in command(f"{analyze} --analysis arms --adjust age --gamma 1.5").out
     assert "--analysis arms" in command(analyze, status=2).err
     assert (
