@@ -16,6 +16,8 @@ MOST_GROWTH = 20
 _GRACE_SECONDS = 5
 # A first run loads code that the warm-up does not reach, which would understate the growth.
 _SECONDS_OF_REPEATS = 1
+# Compiling can use up that time, so a run of so few rows is first made once untimed.
+_REHEARSED_ROWS = 20_000
 
 # Each option's settings; those of one option are not crossed. The default distance is the score.
 OPTIONS = {
@@ -65,6 +67,8 @@ def _seconds(path, names):
     data = pd.read_pickle(path)
     # With few treated, so that the warm-up needs no integer program.
     match(pd.concat([data[data.z == 1].head(100), data[data.z == 0].head(2000)]), names)
+    if len(data) <= _REHEARSED_ROWS:
+        match(data, names)
     seconds, design = timed(lambda: match(data, names), _SECONDS_OF_REPEATS)
     return seconds, design.certificate.proved_optimal
 
