@@ -31,6 +31,10 @@ class Rule(NamedTuple):
     nominal: bool = False
 
 
+# Forbids a pair whose whole-number codes differ, such as those of their strata.
+SAME_CODE = Rule(-0.5, 0.5)
+
+
 class Points(NamedTuple):
     """The units on one side of the pairs. The arrays may be shared, so nothing writes to them."""
 

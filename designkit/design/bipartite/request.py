@@ -9,7 +9,7 @@ import numpy as np
 from designkit.core.arrays import Booleans, Integers
 from designkit.design.problem import Problem
 from designkit.distances.strata import Strata
-from designkit.solvers.costs import Costs, Rule
+from designkit.solvers.costs import SAME_CODE, Costs
 from designkit.solvers.flow.problem import SHORTFALL, FlowProblem, Side
 from designkit.solvers.gathering import take_shared
 from designkit.solvers.sorting import stable_order
@@ -82,7 +82,7 @@ class Request:
         costs, strata = self.problem.costs.take(treated, controls), self.problem.strata
         if strata.count == 1:
             return costs
-        return costs.with_rule(Rule(-0.5, 0.5), strata.codes[treated], strata.codes[controls])
+        return costs.with_rule(SAME_CODE, strata.codes[treated], strata.codes[controls])
 
     def flow_problem(self, treated: Integers, controls: Integers) -> FlowProblem:
         n_treated, n_controls = map(len, self.rows)

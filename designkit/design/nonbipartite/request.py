@@ -14,7 +14,7 @@ from designkit.core.phrases import counted
 from designkit.design.nonbipartite.contrast import Contrast
 from designkit.design.options import may_drop
 from designkit.design.problem import Problem
-from designkit.solvers.costs import Costs, Rule
+from designkit.solvers.costs import SAME_CODE, Costs, Rule
 from designkit.tables.frames import as_frame
 from designkit.tables.types import Table
 
@@ -60,7 +60,7 @@ class Request:
             rule = Rule(-contrast.least, contrast.least, apart=True)
             costs = costs.with_rule(rule, contrast.values, contrast.values)
         if self.n_pairs is not None and strata.count > 1:
-            costs = costs.with_rule(Rule(-0.5, 0.5), strata.codes, strata.codes)
+            costs = costs.with_rule(SAME_CODE, strata.codes, strata.codes)
         return costs
 
     def pairs_by_pool(self, rows: Integers) -> Integers:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from designkit.core.arrays import Integers
-from designkit.solvers.costs import Costs, Rule
+from designkit.solvers.costs import SAME_CODE, Costs
 from designkit.solvers.flow.duplicates import collapse, find_kinds, kinds_along
 from designkit.solvers.flow.problem import Duals, FlowProblem
 from designkit.solvers.gathering import take_shared
@@ -14,7 +14,6 @@ from designkit.solvers.tree import spatial_order
 
 # With no more pairs than this for each unit, it is quickest to take them all.
 DENSE_PAIRS_PER_UNIT = 24
-_SAME_STRATUM = Rule(-0.5, 0.5)
 
 
 class Arrangement(NamedTuple):
@@ -62,7 +61,7 @@ def arrange(problem: FlowProblem, *, on_line: bool = False) -> Arrangement:
         ]
     elif not on_line:
         if count > 1:
-            costs = costs.with_rule(_SAME_STRATUM, problem.left.strata, problem.right.strata)
+            costs = costs.with_rule(SAME_CODE, problem.left.strata, problem.right.strata)
         kinds = [
             kind.reordered(spatial_order(points.take(kind.first), costs.rules))
             for kind, points in zip(kinds, (costs.left, costs.right), strict=True)
@@ -75,7 +74,7 @@ def without_strata_rule(problem: FlowProblem) -> Costs:
     """The costs, less any rule that the sparse route has added for the strata."""
     costs = problem.costs
     kept = [
-        rule != _SAME_STRATUM
+        rule != SAME_CODE
         or (costs.left.features[:, axis] != problem.left.strata).any()
         or (costs.right.features[:, axis] != problem.right.strata).any()
         for axis, rule in enumerate(costs.rules)

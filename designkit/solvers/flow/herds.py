@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
-from designkit.solvers.costs import Costs, Points, Rule
+from designkit.solvers.costs import SAME_CODE, Costs, Points
 from designkit.solvers.finds import Known, Pairs
 from designkit.solvers.pricing import cheapest_pairs
 from designkit.solvers.sorting import stable_order
@@ -23,7 +23,6 @@ _PAIRS_PER_SAMPLE = 1
 _CROWDING = 3
 # Trees with more entries than this are built anew in each round, to spare memory.
 _LARGEST_KEPT = 2_000_000
-_SAME_PART = Rule(-0.5, 0.5)
 
 
 class Herds:
@@ -47,7 +46,7 @@ class Herds:
         while parts < n_right and (members := herd > _CROWDING * parts / 2 + counts).any():
             right, tree = self._divided(parts)
             left = _with_parts(costs.left, self._rng.integers(parts, size=n_left))
-            sample = replace(costs, left=left, right=right, rules=(*costs.rules, _SAME_PART))
+            sample = replace(costs, left=left, right=right, rules=(*costs.rules, SAME_CODE))
             wanted = np.where(members, np.maximum(_PAIRS_PER_SAMPLE, counts // _THINNING), 0)
             yield cheapest_pairs(sample, tree, prices, limits, wanted, known)
             parts *= _THINNING

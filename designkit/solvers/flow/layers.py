@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
-from designkit.solvers.costs import Costs, Rule
+from designkit.solvers.costs import SAME_CODE, Costs
 from designkit.solvers.flow.arrangement import is_on_line
 from designkit.solvers.flow.duplicates import Kinds, distinct_rows
 from designkit.solvers.flow.line_reach import Calipers, calipers_along
@@ -66,7 +66,7 @@ def find_layers(problem: FlowProblem) -> Layers | None:
     if len(calipers.axes) == len(costs.rules) or (calipers.axes and problem.balance_levels):
         return None
     rules = costs.with_only([axis not in calipers.axes for axis in range(len(costs.rules))])
-    rules = rules.with_rule(Rule(-0.5, 0.5), left.strata, right.strata).without_coordinates()
+    rules = rules.with_rule(SAME_CODE, left.strata, right.strata).without_coordinates()
     kinds, layers = distinct_rows(rules.left.features), distinct_rows(rules.right.features)
     most = _MOST_COPIES * (len(left) + len(right))
     if len(kinds.first) * len(layers.first) > most:

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
 from designkit.core.arrays import Booleans, Floats, Integers
-from designkit.solvers.costs import Rule
+from designkit.solvers.costs import SAME_CODE
 from designkit.solvers.finds import Pairs
 from designkit.solvers.flow.duplicates import collapse, find_kinds
 from designkit.solvers.flow.problem import SHORTFALL, FlowProblem
@@ -33,7 +33,7 @@ def as_program(problem: FlowProblem) -> Program | None:
     """None if there are more than MAX_PAIRS distinct pairs."""
     kinds = find_kinds(problem)
     nodes, left = collapse(problem, *kinds), kinds[0].of_units
-    costs = nodes.costs.with_rule(Rule(-0.5, 0.5), nodes.left.strata, nodes.right.strata)
+    costs = nodes.costs.with_rule(SAME_CODE, nodes.left.strata, nodes.right.strata)
     most = 2 * MAX_PAIRS // len(nodes.left) + 1
     while (counts := count_partners(costs, most)).sum() <= MAX_PAIRS:
         if counts.max() < most:

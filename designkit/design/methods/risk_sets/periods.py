@@ -17,7 +17,7 @@ from designkit.distances.caliper import Band, Caliper
 from designkit.distances.geometry import Distance, Units
 from designkit.distances.propensity import Propensity
 from designkit.distances.strata import Strata
-from designkit.solvers.costs import Costs, Points, Rule
+from designkit.solvers.costs import SAME_CODE, Costs, Points, Rule
 from designkit.solvers.tree import Tree, build_tree, spatial_order
 
 # The distance is fitted again when the recorded rows have grown by this factor. All the fits
@@ -139,7 +139,7 @@ class Timeline:
         rules = [_rule(caliper, band, past) for caliper, band in self.calipers]
         shared = [band.values[rows] for _, band in self.calipers]
         if self.strata.count > 1:
-            rules.append(Rule(-0.5, 0.5))
+            rules.append(SAME_CODE)
             shared.append(strata.astype(float))
         offsets = np.zeros(len(rows), np.int64)
         left, right = (
