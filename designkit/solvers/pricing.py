@@ -110,6 +110,8 @@ def _prices_spoil_tree(
     if (
         not costs.with_distance
         or costs.matrix is not None
+        # The screen knows a soft caliper's charge only box by box, and lets too many pairs through.
+        or any(rule.slope for rule in costs.rules)
         or not 1 < costs.left.coordinates.shape[1] <= FEW_DIMENSIONS
         or len(costs.left.offsets) + len(tree.order) < _FEWEST_TO_SPOIL
         or len(searching) < _QUERIES_PER_TASK

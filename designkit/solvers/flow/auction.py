@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
-from designkit.core.compilation import inner
-from designkit.solvers.flow.residual import Residual, prefetch_entries, send
+from designkit.core.compilation import inlined, inner
+from designkit.solvers.flow.residual import Residual, prefetch_entries
 from designkit.solvers.flow.shortest_paths import settle_exactly
 from designkit.solvers.simd import prefetch
 
@@ -24,6 +24,8 @@ _SCANS_PER_TURN, _SHORTEST_TURN = 10, 100_000
 _PATH_SHARE = 0.5
 # A bidder's memory is sent for when it is so far from the front of the queue.
 _AHEAD = 8
+# The far end of an arc learns of a push so many pushes later, when its memory has arrived.
+_DELAY = 4
 
 
 def settle_roughly(
@@ -40,14 +42,14 @@ def settle_roughly(
     methods take turns. Work beyond `budget` means that prices have far to go in small steps, so the
     slack then grows.
     """
-    queue = np.empty(len(prices), np.int32)
+    queue, pushes = np.empty(len(prices), np.int32), np.zeros((_DELAY, 3), np.int64)
     turn = min(_SCANS_PER_TURN * len(graph.cost) + _SHORTEST_TURN, _WORK_PER_CALL)
     step = max(len(graph.cost) * _SCANS_PER_DOUBLING, _WORK_PER_CALL)
     for sign, view in graph.both_ways():
         while len(active := np.flatnonzero(sign * excess[:-1] > 0)):
             queue[: len(active)] = active
             cursor = graph.start[:-1].copy()
-            _bid(view, prices, excess, sign, slack, queue, len(active), cursor, turn)
+            _bid(view, prices, excess, sign, slack, queue, len(active), cursor, pushes, turn)
             tick()
             if len(active := np.flatnonzero(sign * excess[:-1] > 0)):
                 settle_exactly(graph, prices, excess, active, _PATH_SHARE * turn, tick)
@@ -66,10 +68,12 @@ def _bid(
     queue: Integers,
     count: int,
     cursor: Integers,
+    pushes: Integers,
     allowance: int,
 ) -> None:
+    """`pushes` holds the receiver, entry and amount of each push that is still under way."""
     start, neighbour, cost, ahead, behind, twin = graph
-    ground, first, work = len(prices) - 1, 0, 0
+    ground, first, work, oldest = len(prices) - 1, 0, 0, 0
     while count and work < allowance:
         node = queue[first]
         if count > _AHEAD and first + _AHEAD < len(queue):
@@ -77,8 +81,9 @@ def _bid(
             prefetch(start, later)
             prefetch(excess, later)
             prefetch_entries(graph, soon)
-            prefetch(twin, start[soon])
-            prefetch(behind, start[soon])
+        for push in range(_DELAY):
+            if pushes[push, 0] == node:
+                _complete(graph, pushes, push)
         begin, end = start[node], start[node + 1]
         chosen = -1
         if end - begin > _HUB:
@@ -106,7 +111,14 @@ def _bid(
             )
         other = neighbour[chosen]
         amount = min(sign * excess[node], ahead[chosen])
-        send(ahead, behind, chosen, twin[chosen], amount)
+        ahead[chosen] -= amount
+        _complete(graph, pushes, oldest)
+        pushes[oldest, 0], pushes[oldest, 1], pushes[oldest, 2] = other, chosen, amount
+        halfway, oldest = twin[pushes[(oldest + _DELAY // 2) % _DELAY, 1]], (oldest + 1) % _DELAY
+        prefetch(twin, chosen)
+        prefetch(behind, chosen)
+        prefetch(ahead, halfway)
+        prefetch(behind, halfway)
         excess[node] -= sign * amount
         excess[other] += sign * amount
         if other != ground and 0 < sign * excess[other] <= amount:
@@ -116,3 +128,14 @@ def _bid(
         if excess[node] == 0:
             first = first + 1 if first + 1 < len(queue) else 0
             count -= 1
+    for push in range(_DELAY):
+        _complete(graph, pushes, push)
+
+
+@inlined
+def _complete(graph: Residual, pushes: Integers, push: int) -> None:
+    """The rest of a `send`, once the amount has left the entry's own room."""
+    entry, amount, pushes[push, 2] = pushes[push, 1], pushes[push, 2], 0
+    graph.inward[entry] += amount
+    graph.inward[graph.twin[entry]] -= amount
+    graph.outward[graph.twin[entry]] += amount

@@ -201,6 +201,15 @@ class Network:
         _lower_prices(tail, head, pairs.cost, self.prices, slack)
         self.add_arcs(Arcs(tail, head, capacity, pairs.cost, np.zeros_like(tail)))
 
+    def level_idle_prices(self) -> None:
+        """Bidding can leave a positive dual on an idle right node, which all would then search for.
+
+        With fine balance these stay, since a hub's price would have to drag them all along.
+        """
+        problem, own = self.problem, self.prices[self.n_left : self.n_units]
+        if problem.is_large and not (problem.right.low or problem.balance_levels):
+            np.maximum(own, 0, out=own)
+
     def add_arcs(self, arcs: Arcs) -> None:
         """Add pairs, or arcs between units that stand in for them."""
         self.arcs = Arcs._make(map(self._storage.joined, Arcs._fields, self.arcs, arcs))

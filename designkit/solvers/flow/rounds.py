@@ -197,6 +197,7 @@ class _Search:
         if slack := schedule.slack:
             budget = schedule.budget(len(graph.cost))
             schedule.end_bidding(settle_roughly(graph, prices, excess, slack, budget, tick))
+            network.level_idle_prices()
         arcs.flow[:] = graph.inward[entries]
         self._read_out()
         return graph

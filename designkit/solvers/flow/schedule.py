@@ -55,11 +55,15 @@ class Schedule:
 
     def lift_ceilings(self, parked: int, was_parked: float, lacked_pairs: bool) -> None:
         """For the next round, if some nodes are parked. The step grows while many stay so."""
-        if parked > 0.5 * was_parked and not lacked_pairs:
+        are_strays = self.is_smooth and parked < _STRAY_SHARE * self._needy
+        if are_strays:
+            # Each step of theirs would cost a round for all.
+            self.step *= 4
+        elif parked > 0.5 * was_parked and not lacked_pairs:
             self.step *= 4 if parked > 0.9 * was_parked else 2
         if self.slack and self.is_smooth:
             # Fine bidding on too few pairs is wasted, but the rest need not wait for a few strays.
-            if parked < _STRAY_SHARE * self._needy:
+            if are_strays:
                 self.slack = max(_SLACK_DECAY * self.slack, self._last_slack)
         elif self.slack:
             self.slack = _FIRST_SLACK * self.step
