@@ -114,6 +114,10 @@ class Network:
             )
         return parents
 
+    def remove_noise(self) -> None:
+        fixed = slice(len(self.needy), self.n_fixed)
+        self.arcs.cost[fixed] = Network(self.problem, self.weights, 0.0).arcs.cost[fixed]
+
     @property
     def ceilings(self) -> Floats:
         """A view of the ceiling arcs' costs, one for each needy node."""

@@ -11,6 +11,7 @@ from designkit.solvers.flow.auction import settle_roughly
 from designkit.solvers.flow.bound import dual_bound, safely_lower
 from designkit.solvers.flow.candidates import Candidates, all_pairs, merge_pairs, pairs_not_in
 from designkit.solvers.flow.crowd_start import can_be_thinned, smooth_duals
+from designkit.solvers.flow.cycles import cancel_cycles
 from designkit.solvers.flow.hubs import settle_hubs
 from designkit.solvers.flow.network import Network
 from designkit.solvers.flow.problem import Edges, FlowProblem, Solution
@@ -34,6 +35,8 @@ _RELIEF = 0.5
 _CROWD_SHARE = 0.04
 # At smooth prices, pairs are added if they are within this share of a typical cost.
 _SMOOTH_MARGIN = 0.5
+# Paths between hubs that take more than this share of a round's budget are wading through ties.
+_HUB_SHARE = 0.2
 
 
 def solve_weighted(
@@ -97,6 +100,7 @@ class _Search:
         costs = network.problem.costs
         self._distances = costs.weighted({}, with_distance=costs.with_distance)
         self._round = self._most_pairs = 0
+        self._has_slow_hubs = False
 
     def run(self, candidates: Candidates, rough: bool) -> None:
         network, schedule = self._network, self._schedule
@@ -187,12 +191,17 @@ class _Search:
             self._report(state)
 
         arcs = network.open_arcs
+        cancels = self._has_slow_hubs and not schedule.slack
         graph, entries, excess = build_residual(
-            arcs, network.supply, prices, schedule.slack, self._storage
+            arcs, network.supply, prices, np.inf if cancels else schedule.slack, self._storage
         )
         if not schedule.slack:
             budget = schedule.budget(len(graph.cost)) if may_bid else np.inf
-            if not self._settle_exactly(graph, entries, excess, budget, tick):
+            if cancels:
+                is_optimal = cancel_cycles(graph, prices, schedule.typical, budget, tick)
+            else:
+                is_optimal = self._settle_exactly(graph, entries, excess, budget, tick)
+            if not is_optimal:
                 schedule.start_bidding()
         if slack := schedule.slack:
             budget = schedule.budget(len(graph.cost))
@@ -220,7 +229,12 @@ class _Search:
         # While a node is at its ceiling there will be another round, and the hubs can wait for it.
         if hubs > 1 and network.has_ceilings and graph.inward[entries[: len(network.needy)]].any():
             return True
-        return settle_hubs(graph, prices, excess, hubs, budget, tick)
+        share = _HUB_SHARE if hubs > 1 else 1
+        self._has_slow_hubs = not settle_hubs(graph, prices, excess, hubs, share * budget, tick)
+        if self._has_slow_hubs:
+            # From now on cycles are cancelled, and the noise would turn every tie into one.
+            network.remove_noise()
+        return not self._has_slow_hubs
 
     def _read_out(self) -> None:
         """The units' duals, as the latest round left them."""

@@ -1,0 +1,77 @@
+"""From a feasible flow that is nearly optimal to an optimal one, by cancelling negative cycles.
+
+Shortest paths would first undo each choice between tied arcs that inexact prices have spoilt, and
+with hubs those are slow to make again. Here the prices are corrected instead, as by Bellman and
+Ford. The flow changes only where the corrections chase one another round a cycle.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from designkit.core.arrays import Booleans, Floats, Integers
+from designkit.core.compilation import inner
+from designkit.solvers.flow.residual import ROUNDING, Residual, send
+
+
+def cancel_cycles(
+    graph: Residual, prices: Floats, typical: float, budget: float, tick: Callable[[], None]
+) -> bool:
+    """False if the work exceeds `budget`; the prices then stay. The flow is feasible either way."""
+    nodes, raised = len(prices), prices.copy()
+    is_due, parent = np.ones(nodes, dtype=bool), np.full(nodes, -1, np.int32)
+    while is_due.any():
+        if budget < 0:
+            return False
+        budget -= nodes + _correct_prices(graph, raised, typical, is_due, parent)
+        _cancel(graph, is_due, parent, np.full(nodes, -1, np.int32))
+        tick()
+    # Here the ground is a node like any other, so its price may have risen.
+    prices[:] = raised - raised[-1]
+    return True
+
+
+@inner
+def _correct_prices(
+    graph: Residual, prices: Floats, typical: float, is_due: Booleans, parent: Integers
+) -> int:
+    """One pass. A node's parent is its entry for the node that last raised its price."""
+    start, neighbour, cost, outward, _, twin = graph
+    work = 0
+    for node in range(len(prices)):
+        if not is_due[node]:
+            continue
+        is_due[node], price = False, prices[node]
+        work += start[node + 1] - start[node]
+        for entry in range(np.uint64(start[node]), np.uint64(start[node + 1])):
+            if outward[entry]:
+                other: Any = np.uint32(neighbour[entry])
+                least = price - cost[entry]
+                if least - prices[other] > ROUNDING * (abs(price) + abs(least) + typical):
+                    prices[other], parent[other], is_due[other] = least, twin[entry], True
+    return work
+
+
+@inner
+def _cancel(graph: Residual, is_due: Booleans, parent: Integers, walk: Integers) -> None:
+    """Fill every cycle of parents: each has a negative cost. `walk` marks who reached a node."""
+    _, neighbour, _, outward, inward, twin = graph
+    for first in range(len(parent)):
+        if not is_due[first]:
+            continue
+        node = first
+        while walk[node] < 0 and parent[node] >= 0:
+            walk[node] = first
+            node = neighbour[parent[node]]
+        if walk[node] != first:
+            continue
+        amount, other = inward[parent[node]], neighbour[parent[node]]
+        while other != node:
+            amount = min(amount, inward[parent[other]])
+            other = neighbour[parent[other]]
+        while parent[node] >= 0:
+            entry = parent[node]
+            send(outward, inward, twin[entry], entry, amount)
+            parent[node], is_due[node] = -1, True
+            node = neighbour[entry]
