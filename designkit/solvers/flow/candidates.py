@@ -16,7 +16,7 @@ _FIRST_NEIGHBOURS = 6
 _FIRST_NEIGHBOURS_OF_RIGHT = 3
 _LATER_NEIGHBOURS = 6
 # With smooth duals more of a node's best pairs are of use, and few nodes want the same ones.
-_FIRST_IF_SMOOTH, _LATER_IF_SMOOTH = 20, 10
+_IF_SMOOTH = 10
 # Searching from the changed nodes alone pays while they are fewer than this share.
 _FEW_CHANGES = 0.5
 # Left nodes with room for every right node price their pairs alone if they are this few. They can
@@ -120,9 +120,9 @@ class Candidates:
 
     def at_smooth_duals(self, duals: Floats, margin: float, graph: Residual) -> Pairs:
         """Many omitted pairs for each left node. Later searches expect smooth duals too."""
-        self._herds, self._later = [], _LATER_IF_SMOOTH
+        self._herds, self._later = [], _IF_SMOOTH
         self.forget()
-        counts = self._extra + _FIRST_IF_SMOOTH
+        counts = self._extra + _IF_SMOOTH
         counts[self._sides[1]] = 0
         return self._search(duals, duals + margin, counts, graph, None)[0]
 
