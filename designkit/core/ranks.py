@@ -29,25 +29,25 @@ def average_ties(
     # Reading and writing out of order is what costs, and is quickest in loops of its own.
     # Unsigned indices spare the checks for negative ones.
     ordered = np.empty(len(values))
+    least, most = np.inf, 0.0
     for place in range(len(values)):
         ordered[place] = values[np.uint64(order[place])]
-    widest = 2 * tolerance.max() if len(values) else 0.0
+        least, most = min(least, tolerance[place]), max(most, tolerance[place])
+    # Ties fall unpredictably, so the next two loops choose between values and do not branch.
+    continues = np.zeros(len(values) + 1, dtype=np.bool_)
     for index in range(len(starts) - 1):
-        start, stop = starts[index], starts[index + 1]
-        first, total = start, 0.0
-        for place in range(start, stop):
-            total += table[place - start]
-            if place + 1 < stop:
-                gap = ordered[place + 1] - ordered[place]
-                if gap == 0 or (
-                    gap <= widest and gap <= tolerance[order[place]] + tolerance[order[place + 1]]
-                ):
-                    continue
-            # These values are not read again, so their averages can take their places.
-            for tied in range(first, place + 1):
-                ordered[tied] = total / (place + 1 - first)
-            first, total = place + 1, 0.0
-    averages = np.empty(len(values))
-    for place in range(len(values)):
-        averages[np.uint64(order[place])] = ordered[place]
+        start = np.uint64(starts[index])
+        previous, total, count = np.nan, 0.0, 0
+        for place in range(start, np.uint64(starts[index + 1])):
+            gap, previous = ordered[place] - previous, ordered[place]
+            tied = gap <= 2 * least
+            if tied != (gap <= 2 * most):
+                tied = gap <= tolerance[order[place - np.uint64(1)]] + tolerance[order[place]]
+            total, count = total * tied + table[place - start], count * tied + 1
+            # This value is not read again, so the average of its tie so far can take its place.
+            ordered[place], continues[place] = total / count, tied
+    averages, last = np.empty(len(values)), 0
+    for place in range(len(values) - 1, -1, -1):
+        last = place + (last - place) * continues[np.uint64(place + 1)]
+        averages[np.uint64(order[np.uint64(place)])] = ordered[np.uint64(last)]
     return averages

@@ -12,7 +12,7 @@ from designkit.core.errors import InputError
 from designkit.core.formatting import ABSENT, fixed, whole
 from designkit.core.results import Result
 from designkit.core.text_tables import plain_text
-from designkit.core.threads import map_threads
+from designkit.core.threads import dot, map_threads
 from designkit.design.balance.balance import Balance
 from designkit.design.balance.moments import (
     Covariate,
@@ -190,7 +190,7 @@ def _number_row(
     centred = values[known] - values[known].mean()
     spread = centred.std()
     if median is None:
-        median = is_date or (spread > 0 and abs(np.mean((centred / spread) ** 3)) > _SKEWED)
+        median = is_date or (spread > 0 and abs(_mean_cube(centred / spread)) > _SKEWED)
     decimals = int(np.clip(1 - np.floor(np.log10(spread or 1)), 0, 8)) or int(spread < 100)
     is_whole = median and (values[known] == np.floor(values[known])).all()
 
@@ -212,6 +212,10 @@ def _number_row(
                 f"{write(summary.mean[0])} ({fixed(summary.variance[0] ** 0.5, decimals)})"
             )
     return f"{name}, {'median [IQR]' if median else 'mean (SD)'}", cells, values
+
+
+def _mean_cube(values: Floats) -> float:
+    return dot(values, values * values) / len(values)
 
 
 def _quartiles(values: Floats, weights: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ class Numeric:
     name: str
     values: Floats
 
-    @property
+    @cached_property
     def missing(self) -> Booleans:
         return np.isnan(self.values)
 

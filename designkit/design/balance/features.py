@@ -7,13 +7,14 @@ covariates' centred ranks or indicators ("product").
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.row_blocks import summing_rows
-from designkit.core.threads import map_threads
+from designkit.core.threads import dot, map_threads
 from designkit.design.balance.moments import Covariate, indicator_labels, row_labels, standardised
 from designkit.tables.distinct import Distinct, tally_values
 
@@ -179,16 +180,24 @@ def _factors(
     read: list[Distinct], treated: Booleans, evenly: Floats
 ) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
     """The position of each factor's covariate, and the factors (as rows) in each group."""
-    found, contrast = [], np.where(treated, evenly, -evenly)
-    for owner, each in enumerate(read):
+    contrast = np.where(treated, evenly, -evenly)
+
+    def centred(owner: int) -> list[tuple[float, int, Floats]]:
+        each = read[owner]
         shares, gaps = np.bincount(each.codes, evenly), np.bincount(each.codes, contrast)
         rows = each.factors(_MOST_LEVELS)
-        found += [(abs(row @ gaps), owner, row - row @ shares) for row in rows]
+        return [(abs(dot(row, gaps)), owner, row - dot(row, shares)) for row in rows]
+
+    found = [*chain(*map_threads(centred, range(len(read))))]
     strongest = np.argsort(-np.round([gap for gap, _, _ in found], 9), kind="stable")[:_MAX_FACTORS]
     kept = [found[k][1:] for k in np.sort(strongest)]
     groups = np.flatnonzero(treated), np.flatnonzero(~treated)
     first, second = (np.empty((len(kept), len(units)), dtype=np.float32) for units in groups)
-    for place, (owner, row) in enumerate(kept):
+
+    def fill(place: int) -> None:
+        owner, row = kept[place]
         column = read[owner].per_unit(row)
         first[place], second[place] = (column.take(units) for units in groups)
+
+    map_threads(fill, range(len(kept)))
     return np.array([owner for owner, _ in kept], dtype=np.int64), (first, second)

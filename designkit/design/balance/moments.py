@@ -60,17 +60,20 @@ def moments(covariates: Sequence[Covariate], weights: Floats | Booleans) -> Mome
     rows = np.flatnonzero(weights != 0)
     used = weights[rows].astype(float)
     shares = used / used.sum()
-    parts = []
+    bessel, parts = _bessel(shares), []
     for covariate in covariates:
         labels = indicator_labels(covariate)
         if isinstance(covariate, Numeric):
-            values, own = covariate.values[rows], shares
+            values = covariate.values.take(rows)
             if labels:
                 recorded = ~np.isnan(values)
-                values, own = values[recorded], used[recorded] / used[recorded].sum()
-            parts.append(_number_moments(values, own))
+                own = used[recorded] / used[recorded].sum()
+                parts.append(_number_moments(values[recorded], own, _bessel(own)))
+            else:
+                parts.append(_number_moments(values, shares, bessel))
         if labels:
-            parts.append(_share_moments(indicators(covariate)[0][rows], list(labels), used))
+            codes = indicators(covariate)[0].take(rows)
+            parts.append(_share_moments(codes, list(labels), used, bessel))
     return Moments(*np.hstack(parts))
 
 
@@ -85,25 +88,25 @@ def share_moments(has: Booleans, weights: Floats) -> Moments:
     return Moments(np.array([share]), np.array([share * (1 - share) * bessel]))
 
 
-def _number_moments(values: Floats, shares: Floats) -> Floats:
+def _number_moments(values: Floats, shares: Floats, bessel: float) -> Floats:
     if not len(values):
         return np.full((2, 1), np.nan)
     # Measured from a value of its own, a constant has a variance of exactly zero.
     shifted = values - values[0]
     mean = dot(shares, shifted)
-    return np.array([[values[0] + mean], [dot(shares, (shifted - mean) ** 2) * _bessel(shares)]])
+    return np.array([[values[0] + mean], [dot(shares, (shifted - mean) ** 2) * bessel]])
 
 
-def _share_moments(codes: Integers, shown: list[int], weights: Floats) -> Floats:
+def _share_moments(codes: Integers, shown: list[int], weights: Floats, bessel: float) -> Floats:
     if not len(codes):
         return np.full((2, len(shown)), np.nan)
     totals = np.bincount(codes, weights, minlength=max(shown) + 1)
     share = totals[shown] / totals.sum()
-    return np.array([share, share * (1 - share) * _bessel(weights / weights.sum())])
+    return np.array([share, share * (1 - share) * bessel])
 
 
 def _bessel(shares: Floats) -> float:
-    return float(1 / (1 - shares @ shares)) if len(shares) > 1 else np.nan
+    return float(np.divide(1, 1 - dot(shares, shares))) if len(shares) > 1 else np.nan
 
 
 def pooled_sd(first: Moments, second: Moments) -> Floats:
