@@ -14,6 +14,7 @@ from designkit.core.compilation import helper, inner
 from designkit.solvers.blossom.nesting import Nesting, surcharge
 from designkit.solvers.costs import Costs, Metric, Points
 from designkit.solvers.finds import Known, Pairs, make_room
+from designkit.solvers.price_planes import Planes, fit_planes, may_beat
 from designkit.solvers.simd import LEAVES, QUERIES, WIDTH, tile_hits, trailing_zeros
 from designkit.solvers.tree import Tree
 
@@ -41,6 +42,8 @@ class _Tiles(NamedTuple):
     upper: Floats
     # The highest price in each box.
     dearest: Floats
+    # They have no axes where those are too many to rule a tile out.
+    planes: Planes
 
 
 def boxes_of(tree: Tree) -> tuple[Floats, Floats]:
@@ -62,7 +65,12 @@ class Screen:
         dearest = np.maximum.reduceat(ordered, np.arange(0, len(ordered), WIDTH * WIDTH))
         table = _aligned((len(boxes[0]) * _TILES_PER_BOX, dimensions + 3, _LANES))
         kept = 1 - 4 * (dimensions + 6) * _ROUNDING
-        self._tiles = _Tiles(table, centre, 1 / (float(extent) or 1.0), kept, *boxes, dearest)
+        self._measured = dimensions * (dimensions <= FEW_DIMENSIONS)
+        units = np.minimum(np.arange(len(table) * _LANES), len(ordered) - 1).reshape(-1, _LANES)
+        places = costs.right.coordinates[:, : self._measured].T.take(tree.order[units], axis=1)
+        planes = fit_planes(places.transpose(1, 0, 2).copy(), ordered[units], costs.squared)
+        scale = 1 / (float(extent) or 1.0)
+        self._tiles = _Tiles(table, centre, scale, kept, *boxes, dearest, planes)
         _fill(self._tiles, tree.points, ordered, costs.squared)
 
     def search(
@@ -85,13 +93,10 @@ class Screen:
         heaps = _Heaps(bases, wanted, found, limits[queries], *kept)
         # A stride through the boxes meets good pairs about as soon as a random order would.
         boxes = np.argsort((np.arange(len(tiles.lower)) + queries[0]) * 0.6180339887498949 % 1)
-        size = len(queries)
-        reaches, active = np.empty(size, np.float32), np.empty(size + QUERIES, np.int64)
-        scratch = reaches, active, np.empty(size), np.empty(size)
+        scratch = _Scratch.of(len(queries), self._measured)
         points = (costs.metric, costs.left, costs.right, self._tree.order, self._prices)
-        measured = places.shape[1] * (places.shape[1] <= FEW_DIMENSIONS)
-        asking = _Queries(queries, terms, places.T[:measured].copy(), caps[queries])
-        _screen(*points, tiles, boxes, asking, heaps, known, nesting, *scratch)
+        asking = _Queries(queries, terms, places.T[: self._measured].copy(), caps[queries])
+        _screen(*points, tiles, boxes, asking, heaps, known, nesting, scratch)
         filled = np.arange(room) < np.repeat(bases + found, wanted)
         left = np.repeat(queries, found).astype(np.int32)
         return Pairs(left, heaps.units[filled], heaps.costs[filled])
@@ -116,6 +121,28 @@ class _Heaps(NamedTuple):
     values: Floats
     costs: Floats
     units: Integers
+
+
+class _Scratch(NamedTuple):
+    """Room for the work on one box."""
+
+    # For each query: the least charge of a pair in the box, and the reach that this leaves.
+    charges: Floats
+    reaches: Floats
+    # The queries that the box may hold a pair for, with their places and what they can spend.
+    active: Integers
+    places: Floats
+    budgets: Floats
+    # Those among them that one tile may hold a pair for.
+    chosen: Integers
+    sums: Floats
+
+    @classmethod
+    def of(cls, size: int, axes: int) -> "_Scratch":
+        charges, budgets = np.empty((2, size))
+        active, chosen = np.empty((2, size), np.int64)
+        reaches, places = np.empty(size, np.float32), np.empty((axes, size))
+        return cls(charges, reaches, active, places, budgets, chosen, np.empty((2, size)))
 
 
 def _aligned(shape: tuple[int, int, int]) -> Floats:
@@ -164,14 +191,10 @@ def _may_find(
     box: int,
     asking: _Queries,
     thresholds: Floats,
-    active: Integers,
-    charges: Floats,
-    gaps: Floats,
+    scratch: _Scratch,
 ) -> int:
-    """List as `active` the queries that the box may hold a pair for, with their least `charges`.
-
-    Returns their number. The last is repeated, to fill a group of QUERIES.
-    """
+    """Fill the scratch for the queries that the box may hold a pair for. Returns their number."""
+    active, charges, gaps = scratch.active, scratch.charges, scratch.sums[0]
     (queries, _, places, caps), rules = asking, metric.rules
     lower, upper, dearest = tiles.lower[box], tiles.upper[box], tiles.dearest[box]
     for own in range(len(queries)):
@@ -179,20 +202,30 @@ def _may_find(
     for axis in range(len(places)):
         low, high, along = lower[axis], upper[axis], places[axis]
         for own in range(len(queries)):
-            step = max(max(low - along[own], along[own] - high), 0.0)
+            step = along[own] - min(max(along[own], low), high)
             gaps[own] += step * step
     for rule in range(len(rules)):
         low, high = lower[len(tiles.centre) + rule], upper[len(tiles.centre) + rule]
         for own in range(len(queries)):
             here = left.features[queries[own], rule]
             charges[own] += _charge(rules, rule, here - high, here - low)
-    count = 0
+    # Each loop is kept simple enough for vector instructions.
+    squared, scale, reaches = metric.squared, tiles.scale, scratch.reaches
     for own in range(len(queries)):
         reach = thresholds[own] + min(dearest, caps[own]) - charges[own]
-        active[count] = own
-        count += (reach > 0) & (gaps[own] <= (reach if metric.squared else reach * reach))
-    for spare in range(QUERIES - 1):
-        active[count + spare] = active[max(count - 1, 0)]
+        gaps[own] = (reach > 0) & (gaps[own] <= (reach if squared else reach * reach))
+    count = 0
+    for own in range(len(queries)):
+        active[np.uint64(count)] = own
+        count += gaps[own] > 0
+    for place in range(count):
+        near = np.uint64(active[place])
+        budget = scratch.budgets[place] = thresholds[near] - charges[near]
+        reaches[near] = _rounded_up(budget, scale, squared)
+    for axis in range(len(places)):
+        along, gathered = places[axis], scratch.places[axis]
+        for place in range(count):
+            gathered[place] = along[np.uint64(active[place])]
     return count
 
 
@@ -209,21 +242,18 @@ def _screen(
     heaps: _Heaps,
     known: Known,
     nesting: Nesting | None,
-    reaches: Floats,
-    active: Integers,
-    charges: Floats,
-    gaps: Floats,
+    scratch: _Scratch,
 ) -> None:
     rules, squared, table = metric.rules, metric.squared, tiles.table
     bases, wanted, found, thresholds, values, costs, units = heaps
     queries, terms = asking.units, asking.terms
+    charges, reaches, active, places, budgets, chosen, sums = scratch
     for box in boxes:
-        count = _may_find(metric, left, tiles, box, asking, thresholds, active, charges, gaps)
-        for own in active[:count]:
-            reaches[own] = _rounded_up(thresholds[own] - charges[own], tiles.scale, squared)
-        for first in range(0, count, QUERIES):
-            four = (active[first], active[first + 1], active[first + 2], active[first + 3])
-            for tile in range(box * _TILES_PER_BOX, (box + 1) * _TILES_PER_BOX):
+        near = _may_find(metric, left, tiles, box, asking, thresholds, scratch)
+        for tile in range(box * _TILES_PER_BOX, (box + 1) * _TILES_PER_BOX):
+            count = may_beat(tiles.planes, tile, squared, places, budgets, near, sums, chosen)
+            for first in range(0, count, QUERIES):
+                four = _four(active, chosen, first, count - 1)
                 masks = tile_hits(table, tile, terms, four, reaches, squared)
                 if not masks[0] | masks[1] | masks[2] | masks[3]:
                     continue
@@ -257,6 +287,17 @@ def _screen(
                             thresholds[own] = values[base]
                             reach = values[base] - charges[own]
                             reaches[own] = _rounded_up(reach, tiles.scale, squared)
+
+
+@helper
+def _four(active: Integers, chosen: Integers, first: int, last: int) -> tuple[int, int, int, int]:
+    """A group of QUERIES. The last is repeated to fill it."""
+    return (
+        active[chosen[first]],
+        active[chosen[min(first + 1, last)]],
+        active[chosen[min(first + 2, last)]],
+        active[chosen[min(first + 3, last)]],
+    )
 
 
 @helper

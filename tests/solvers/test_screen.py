@@ -7,7 +7,8 @@ from scipy.spatial.distance import cdist
 from designkit.solvers import pricing
 from designkit.solvers.costs import Costs, Points, Rule
 from designkit.solvers.finds import Known
-from designkit.solvers.tree import build_tree
+from designkit.solvers.price_planes import fit_planes, may_beat
+from designkit.solvers.tree import build_tree, spatial_order
 
 SHAPES = {
     "normal": lambda x: x,
@@ -19,12 +20,20 @@ SHAPES = {
     "vast": lambda x: 1e90 * x,
 }
 RULES = (Rule(-1, 1.5), Rule(-1, 1, 0.1, 0.3), Rule(-0.2, 0.2, apart=True))
+# Prices from noise, a coordinate, and the distance from some unit; all on the scale of the costs.
+PRICES = {
+    "rough": lambda noise, along, away: 0.1 * noise,
+    "as steep as distances": lambda noise, along, away: along + 1e-3 * noise,
+    "steeper": lambda noise, along, away: 5 * along,
+    "cone": lambda noise, along, away: away,
+}
 
 
 @pytest.mark.parametrize("widths", [(2, 7), (7, 40)], ids=["few", "many"])
 @pytest.mark.parametrize("squared", [False, True])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_finds_the_cheapest_omitted_pairs(monkeypatch, shape, squared, widths):
+@pytest.mark.parametrize("priced", PRICES)
+def test_finds_the_cheapest_omitted_pairs(monkeypatch, priced, shape, squared, widths):
     monkeypatch.setattr(pricing, "prunes_well", lambda costs, tree: False)
     rng = np.random.default_rng(0)
     for n_rules, weight in [(0, 0), (3, 0), (1, 1e6)]:
@@ -40,7 +49,9 @@ def test_finds_the_cheapest_omitted_pairs(monkeypatch, shape, squared, widths):
         costs = Costs(left, right, RULES[:n_rules], squared)
         dense = costs.of_pairs(*np.divmod(np.arange(n * m), m)).reshape(n, m)
         unit = np.quantile(dense[dense < np.inf], 0.1)
-        prices = unit * (0.1 * rng.normal(size=m) - weight)
+        along = (right.coordinates[:, 0] - right.coordinates[0, 0]) * unit ** (squared / 2)
+        away = cdist(left.coordinates[:1], right.coordinates)[0] ** (1 + squared)
+        prices = PRICES[priced](unit * rng.normal(size=m), along, away) - unit * weight
         values = dense - prices
         known = Known(np.arange(n + 1), values.argmin(axis=1).astype(np.int32) + 7, 7)
         values[np.arange(n), known.neighbours - 7] = np.inf
@@ -70,3 +81,26 @@ def test_few_dimensions_are_screened_only_at_prices_that_spoil_the_tree(monkeypa
     values = cdist(left.coordinates, right.coordinates) - prices
     assert np.array_equal(found.right, values.argmin(axis=1))
     assert len(screens) == slope
+
+
+@pytest.mark.parametrize("squared", [False, True])
+def test_planes_rule_out_more_tiles_than_the_highest_prices_and_none_that_holds_a_pair(squared):
+    rng = np.random.default_rng(0)
+    units, asking = rng.normal(size=(64 * 100, 3)), rng.normal(size=(200, 3))
+    units = units[spatial_order(Points(units, np.empty((len(units), 0)), np.zeros(6400, int)), ())]
+    prices = 0.9 * units[:, 0]
+    values = cdist(asking, units) ** (1 + squared) - prices
+    thresholds = np.sort(values, axis=1)[:, 5]
+    places = units.reshape(100, 64, 3).transpose(0, 2, 1)
+    planes = fit_planes(places, prices.reshape(100, 64), squared)
+    kept, chosen = np.zeros((200, 100), bool), np.empty(200, int)
+    for tile in range(100):
+        size = may_beat(
+            planes, tile, squared, asking.T, thresholds, 200, np.empty((2, 200)), chosen
+        )
+        kept[chosen[:size], tile] = True
+    assert kept[values.reshape(200, 100, 64).min(axis=2) < thresholds[:, None]].all()
+    nearest = np.clip(asking[:, None], places.min(axis=2), places.max(axis=2))
+    gaps = np.linalg.norm(asking[:, None] - nearest, axis=2) ** (1 + squared)
+    by_highest_price = gaps - prices.reshape(100, 64).max(axis=1) < thresholds[:, None]
+    assert kept.sum() < by_highest_price.sum()
