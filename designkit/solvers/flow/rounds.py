@@ -25,8 +25,6 @@ Report = Callable[[str], None]
 
 # The size of the tie-breaking noise, relative to a typical pair's cost.
 NOISE = 1e-10
-# While bidding, an idle pair stays only if it is overpriced by less than this many slacks.
-_KEPT_SLACKS = 2
 # A pair is also added if it would be underpriced after this share of its node's latest move.
 _ANTICIPATION = 0.1
 # A node at its ceiling lacked pairs, not room to rise, if a new one saves this share of a step.
@@ -137,9 +135,8 @@ class _Search:
                 lacked_pairs = self._relieves(parked, pairs, savings)
                 schedule.lift_ceilings(len(parked), was_parked, lacked_pairs)
             else:
-                if schedule.slack and not (schedule.is_smooth or is_screened):
-                    # Pairs chosen at coarser prices are mostly dead weight by now.
-                    network.drop_pairs(nearest, _KEPT_SLACKS * schedule.slack)
+                if not is_screened and (beyond := schedule.dead_weight(savings)):
+                    network.drop_pairs(nearest, beyond)
                     candidates.forget()
                 schedule.refine(self._mean_distance)
             network.add_pairs(pairs, schedule.slack)

@@ -1,8 +1,12 @@
 """How finely each round is solved, and how far it may move the prices."""
 
+import numpy as np
+
+from designkit.core.arrays import Floats
+
 # Shortest paths give way to bidding after scanning the graph this many times in one round,
 # with an allowance so that small problems are spared the extra rounds that bidding takes.
-_PATIENCE = 60
+_PATIENCE, _MORE_PATIENCE = 60, 3
 _SMALL_GRAPH = 150_000
 # After this many scans in one round, bidding is taken to be a price war.
 _BIDDING_PATIENCE = 1_500
@@ -17,6 +21,11 @@ _ROUGH_SLACK = 0.1
 _SCREENING_SLACK = 0.03
 # Parked nodes are strays if they are fewer than this share of those that need partners.
 _STRAY_SHARE = 0.003
+# While bidding, an idle pair stays if it is overpriced by less than so many slacks. Smooth prices
+# drift further, since they are bid on finely from the start.
+_KEPT_SLACKS, _KEPT_SLACKS_IF_SMOOTH = 2, 15
+# It also stays if that is less than so many times what a typical new pair saves.
+_KEPT_SAVINGS = 2
 
 
 class Schedule:
@@ -39,6 +48,8 @@ class Schedule:
 
     def start_smoothly(self) -> None:
         self.step, self.slack, self.is_smooth = self.typical, self.rough_slack, True
+        # Bidding is to come first, so paths will be as patient as after a failure.
+        self._patience *= _MORE_PATIENCE
 
     def start_bidding(self) -> None:
         """For when shortest paths have spent their budget."""
@@ -46,7 +57,7 @@ class Schedule:
         self.slack = self._last_slack if self.is_smooth else _FIRST_SLACK * self.step
         # A second failure means that the last bidding stopped too soon.
         self._last_slack *= _SLACK_DECAY ** (self._patience > _PATIENCE)
-        self._patience *= 3
+        self._patience *= _MORE_PATIENCE
 
     def end_bidding(self, slack: float) -> None:
         # So that the slack cannot rise and fall for ever.
@@ -67,6 +78,19 @@ class Schedule:
                 self.slack = max(_SLACK_DECAY * self.slack, self._last_slack)
         elif self.slack:
             self.slack = _FIRST_SLACK * self.step
+
+    def dead_weight(self, savings: Floats) -> float:
+        """How overpriced an idle pair must be to be dropped; 0 if none is to be.
+
+        Pairs chosen at coarser prices are mostly of no use by now. But while new pairs still have
+        large `savings`, the prices are further from the end than the slack would say.
+        """
+        if not self.slack or (self.is_smooth and self.slack > self.screening_slack):
+            return 0.0
+        slacks = _KEPT_SLACKS_IF_SMOOTH if self.is_smooth else _KEPT_SLACKS
+        # A small problem keeps to the slack, so that a stored study keeps its choice among ties.
+        saving = float(np.median(savings)) if len(savings) and self._is_large else 0.0
+        return max(slacks * self.slack, _KEPT_SAVINGS * saving)
 
     def refine(self, mean_distance: float) -> None:
         """For the next round, if no node is parked."""
