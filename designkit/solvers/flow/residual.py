@@ -78,21 +78,23 @@ def _fill(
 ) -> None:
     tail, head, capacity, arc_cost, flow = arcs
     start, neighbour, cost, outward, inward, twin = graph
+    # Unsigned indices spare the checks for negative ones.
+    counts, places = start[2:], start[1:]
     for arc in range(len(tail)):
-        start[tail[arc] + 2] += 1
-        start[head[arc] + 2] += 1
+        counts[np.uint32(tail[arc])] += 1
+        counts[np.uint32(head[arc])] += 1
     for node in range(len(excess)):
-        start[node + 2] += start[node + 1]
+        counts[node] += places[node]
     for arc in range(len(tail)):
-        a, b, amount = tail[arc], head[arc], flow[arc]
+        a, b, amount = np.uint32(tail[arc]), np.uint32(head[arc]), flow[arc]
         reduced = arc_cost[arc] - prices[a] + prices[b]
         if abs(reduced) > slack + rounding * (abs(prices[a]) + abs(prices[b])):
             amount = capacity[arc] if reduced < 0 else np.int32(0)
         excess[a] -= amount
         excess[b] += amount
-        there, back = start[a + 1], start[b + 1]
-        start[a + 1] += 1
-        start[b + 1] += 1
+        there, back = np.uint64(places[a]), np.uint64(places[b])
+        places[a] += 1
+        places[b] += 1
         entries[arc] = there
         neighbour[there], twin[there], cost[there] = b, back, arc_cost[arc]
         neighbour[back], twin[back], cost[back] = a, there, -arc_cost[arc]
