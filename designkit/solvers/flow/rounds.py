@@ -221,7 +221,8 @@ class _Search:
         # Without distances a search soon finds a way past a hub at no cost.
         hubs = network.n_hubs * (network.problem.is_large and network.problem.costs.with_distance)
         units = np.flatnonzero(excess[: len(prices) - 1 - hubs])
-        if not settle_exactly(graph, prices, excess, units, budget, tick, hubs):
+        allowed = self._schedule.for_units(budget, len(graph.cost))
+        if not settle_exactly(graph, prices, excess, units, allowed, tick, hubs):
             return False
         # While a node is at its ceiling there will be another round, and the hubs can wait for it.
         if hubs > 1 and network.has_ceilings and graph.inward[entries[: len(network.needy)]].any():

@@ -8,11 +8,13 @@ from designkit.core.arrays import Floats
 # with an allowance so that small problems are spared the extra rounds that bidding takes.
 _PATIENCE, _MORE_PATIENCE = 60, 3
 _SMALL_GRAPH = 150_000
+# While the ceilings rise by ever longer steps, the next round will undo what exact paths find.
+_PATIENCE_WHILE_CLIMBING = 3
 # After this many scans in one round, bidding is taken to be a price war.
 _BIDDING_PATIENCE = 1_500
 # Bidding starts with this share of the ceilings' step as its slack, which then shrinks by
 # _SLACK_DECAY a round until it has fallen to _LAST_SLACK of a typical cost.
-_FIRST_SLACK = 0.1
+_FIRST_SLACK, _FIRST_SLACK_IF_LARGE = 0.1, 0.04
 _SLACK_DECAY = 0.2
 _LAST_SLACK = 2e-3
 # The share of a typical cost at which a rough solve stops, and bidding from its prices starts.
@@ -25,13 +27,14 @@ _STRAY_SHARE = 0.003
 # drift further, since they are bid on finely from the start.
 _KEPT_SLACKS, _KEPT_SLACKS_IF_SMOOTH = 2, 15
 # It also stays if that is less than so many times what a typical new pair saves.
-_KEPT_SAVINGS = 2
+_KEPT_SAVINGS = 10
 
 
 class Schedule:
     """`step` is how far a price may rise in one round. `slack` is that of bidding, or 0 for paths.
 
     A node is parked while it stands at its ceiling. Prices are smooth after a `crowd_start`.
+    Some rules are for large problems only, so that a stored study keeps its choice among ties.
     """
 
     def __init__(self, typical: float, needy: int, is_large: bool) -> None:
@@ -41,10 +44,17 @@ class Schedule:
         self.screening_slack = _SCREENING_SLACK * typical
         self._patience, self._bidding_patience = _PATIENCE, _BIDDING_PATIENCE
         self._needy, self._is_large = needy, is_large
+        self._first_slack = _FIRST_SLACK_IF_LARGE if is_large else _FIRST_SLACK
 
     def budget(self, entries: int) -> float:
         """The work allowed on a graph of so many entries."""
         return (self._bidding_patience if self.slack else self._patience) * (entries + _SMALL_GRAPH)
+
+    def for_units(self, budget: float, entries: int) -> float:
+        """How much of a round's `budget` may go to the paths that start from units."""
+        if self._is_large and not self.is_smooth and self.step > self.typical:
+            return _PATIENCE_WHILE_CLIMBING * (entries + _SMALL_GRAPH)
+        return budget
 
     def start_smoothly(self) -> None:
         self.step, self.slack, self.is_smooth = self.typical, self.rough_slack, True
@@ -54,7 +64,7 @@ class Schedule:
     def start_bidding(self) -> None:
         """For when shortest paths have spent their budget."""
         # Coarse bidding would spoil smooth prices.
-        self.slack = self._last_slack if self.is_smooth else _FIRST_SLACK * self.step
+        self.slack = self._last_slack if self.is_smooth else self._first_slack * self.step
         # A second failure means that the last bidding stopped too soon.
         self._last_slack *= _SLACK_DECAY ** (self._patience > _PATIENCE)
         self._patience *= _MORE_PATIENCE
@@ -77,7 +87,7 @@ class Schedule:
             if are_strays:
                 self.slack = max(_SLACK_DECAY * self.slack, self._last_slack)
         elif self.slack:
-            self.slack = _FIRST_SLACK * self.step
+            self.slack = self._first_slack * self.step
 
     def dead_weight(self, savings: Floats) -> float:
         """How overpriced an idle pair must be to be dropped; 0 if none is to be.
@@ -88,7 +98,6 @@ class Schedule:
         if not self.slack or (self.is_smooth and self.slack > self.screening_slack):
             return 0.0
         slacks = _KEPT_SLACKS_IF_SMOOTH if self.is_smooth else _KEPT_SLACKS
-        # A small problem keeps to the slack, so that a stored study keeps its choice among ties.
         saving = float(np.median(savings)) if len(savings) and self._is_large else 0.0
         return max(slacks * self.slack, _KEPT_SAVINGS * saving)
 
