@@ -15,8 +15,10 @@ from designkit.solvers.tree import Tree, build_tree
 _FIRST_NEIGHBOURS = 6
 _FIRST_NEIGHBOURS_OF_RIGHT = 3
 _LATER_NEIGHBOURS = 6
-# With smooth duals more of a node's best pairs are of use, and few nodes want the same ones.
-_IF_SMOOTH = 10
+# At smooth duals many of a node's best pairs are of use. Once bidding has roughened those duals,
+# all the nodes in a row along a crowd's way want the same few, and varied pairs do more good.
+_FIRST_IF_SMOOTH, _LATER_IF_SMOOTH = 10, 4
+_VARIED, _VARIED_IF_SMOOTH = 1, 2
 # Searching from the changed nodes alone pays while they are fewer than this share.
 _FEW_CHANGES = 0.5
 # Left nodes with room for every right node price their pairs alone if they are this few. They can
@@ -57,7 +59,7 @@ class Candidates:
             Herds(view, np.maximum(need, 1), rng) for view, need in zip(views, needs, strict=True)
         ]
         self._first = _FIRST_NEIGHBOURS * (2 if problem.balance_levels else 1)
-        self._later = _LATER_NEIGHBOURS
+        self._later, self._varied = _LATER_NEIGHBOURS, _VARIED
         self._extra = np.maximum(1.5 * (np.concatenate(needs) - 1), 0).astype(np.int64)
         self._extra[: len(left)] += self._few_left * _EXTRA_OF_FEW
         # Every pair that costs less than a node's radius is in the network.
@@ -120,9 +122,9 @@ class Candidates:
 
     def at_smooth_duals(self, duals: Floats, margin: float, graph: Residual) -> Pairs:
         """Many omitted pairs for each left node. Later searches expect smooth duals too."""
-        self._herds, self._later = [], _IF_SMOOTH
+        self._later, self._varied = _LATER_IF_SMOOTH, _VARIED_IF_SMOOTH
         self.forget()
-        counts = self._extra + _IF_SMOOTH
+        counts = self._extra + _FIRST_IF_SMOOTH
         counts[self._sides[1]] = 0
         return self._search(duals, duals + margin, counts, graph, None)[0]
 
@@ -147,10 +149,11 @@ class Candidates:
             own_caps = None if caps is None else caps[side]
             prices, wanted = duals[other], counts[side]
             best = cheapest_pairs(costs, tree, prices, limits[side], wanted, known, own_caps)
-            if graph is None or not self._herds:
+            if graph is None:
                 return [best]
             herds = self._herds[side is right]
-            return [best, *herds.varied_pairs(best, wanted, prices, limits[side], known)]
+            varied = herds.varied_pairs(best, wanted, self._varied, prices, limits[side], known)
+            return [best, *varied]
 
         found = from_side(left, right, self._right_tree)
         nodes, costs = found[0].left, found[0].cost

@@ -18,7 +18,6 @@ from designkit.solvers.sorting import stable_order
 from designkit.solvers.tree import Tree, build_tree
 
 _THINNING = 6
-_PAIRS_PER_SAMPLE = 1
 # Units are a herd if, on average, this many want each of their partners.
 _CROWDING = 3
 # Trees with more entries than this are built anew in each round, to spare memory.
@@ -34,9 +33,15 @@ class Herds:
         self._divisions: dict[int, tuple[Points, Tree]] = {}
 
     def varied_pairs(
-        self, found: Pairs, counts: Integers, prices: Floats, limits: Floats, known: Known | None
+        self,
+        found: Pairs,
+        counts: Integers,
+        per_sample: int,
+        prices: Floats,
+        limits: Floats,
+        known: Known | None,
     ) -> Iterator[Pairs]:
-        """`found` came from asking for `counts` pairs."""
+        """`found` came from asking for `counts` pairs. A sample gives `per_sample` more."""
         costs, n_left, n_right = self._costs, len(limits), len(prices)
         suitors = np.bincount(found.right, self._needs[found.left], n_right)[found.right]
         # The size of each unit's herd, judged by its partners' suitors; 0 if it wanted no more.
@@ -47,7 +52,7 @@ class Herds:
             right, tree = self._divided(parts)
             left = _with_parts(costs.left, self._rng.integers(parts, size=n_left))
             sample = replace(costs, left=left, right=right, rules=(*costs.rules, SAME_CODE))
-            wanted = np.where(members, np.maximum(_PAIRS_PER_SAMPLE, counts // _THINNING), 0)
+            wanted = np.where(members, np.maximum(per_sample, counts // _THINNING), 0)
             yield cheapest_pairs(sample, tree, prices, limits, wanted, known)
             parts *= _THINNING
 
