@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import designkit as dk
-from designkit.solvers.flow import problem, rounds
+from designkit.solvers.flow import crowd_start, herds, problem, rounds
 
 
 @pytest.fixture
@@ -45,6 +45,49 @@ def test_pairs_equal_scipy(starts, controls, treated, digits, penalty):
     assert design.total_distance == pytest.approx(costs[linear_sum_assignment(costs)].sum())
     assert design.verify().proved_optimal
     assert starts
+
+
+@pytest.mark.parametrize("rule", ["near_exact", "caliper", "both"])
+@pytest.mark.parametrize(("controls", "treated"), [(1, 400), (1, 750), (2, 300)])
+def test_pairs_with_rules_on_few_values_equal_scipy(starts, rule, controls, treated):
+    data, rng = far_apart(controls, treated, 9), np.random.default_rng(treated)
+    # The treated favour the later years, so some must be mismatched. One year is rare.
+    data["year"] = rng.binomial(2, 0.4 + 0.2 * data.z) + 3 * (data.index % 300 == 0)
+    left, right = (data[data.z == arm].to_numpy() for arm in (1, 0))
+    lengths, years = cdist(left[:, :3], right[:, :3]), abs(left[:, -1:] - right[:, -1])
+    is_banned = (years > 1) & (rule != "near_exact")
+    costs = np.where(is_banned, 1e7, lengths + 1e3 * (years > 0) * (rule != "caliper"))
+    rows, columns = linear_sum_assignment(costs.repeat(controls, axis=0))
+    chosen = rows // controls, columns
+    design = dk.pair_match(
+        data,
+        "z",
+        dk.Euclidean(list("abc")),
+        controls=controls,
+        calipers=[dk.Caliper("year", 1)] * (rule != "near_exact"),
+        near_exact=["year"] * (rule != "caliper"),
+        unmatched="drop",
+    )
+    assert design.total_distance == pytest.approx(lengths[chosen][~is_banned[chosen]].sum())
+    assert design.verify().proved_optimal
+    assert starts
+
+
+def test_a_caliper_on_a_continuous_variable_leaves_no_nodes_to_merge(starts):
+    data = far_apart(0, 400, 9)
+    dk.pair_match(data, "z", dk.Euclidean(list("abc")), calipers=[dk.Caliper("a", 3)]).verify()
+    assert not starts
+
+
+def test_runs_hold_each_node_once_and_one_label_each():
+    labels = np.random.default_rng(0).choice(4, 1000, p=[0.8, 0.15, 0.047, 0.003])
+    kinds, members = crowd_start._runs(labels)
+    runs, nodes = np.nonzero(members >= 0)[0], members[members >= 0]
+    assert sorted(nodes) == list(range(1000))
+    assert (kinds.of_units[nodes] == runs).all()
+    assert (labels[nodes] == labels[kinds.first][runs]).all()
+    assert (np.diff(kinds.first) > 0).all()
+    assert len(members) == np.ceil(np.bincount(labels) / 8).sum()
 
 
 @pytest.mark.parametrize(("most_controls", "most_treated"), [(3, 1), (2, 1), (4, 2)])
@@ -96,3 +139,14 @@ def test_a_crowd_in_a_plane_has_pairs_enough_from_the_start(starts, monkeypatch)
     data = pd.DataFrame(x, columns=list("ab")).assign(z=z * 1)
     assert dk.pair_match(data, "z", dk.Euclidean(list("ab"))).verify().proved_optimal
     assert parked[0] < 1800 / 50
+
+
+def test_a_crowd_in_a_plane_is_offered_varied_pairs_in_later_rounds_too(starts, monkeypatch):
+    z = np.arange(8000) < 2400
+    x = np.random.default_rng(1).normal(size=(8000, 2)) + 1.5 * z[:, None]
+    data = pd.DataFrame(x, columns=list("ab")).assign(z=z * 1)
+    varied = dk.pair_match(data, "z", dk.Euclidean(list("ab")))
+    monkeypatch.setattr(herds, "_CROWDING", np.inf)
+    plain = dk.pair_match(data, "z", dk.Euclidean(list("ab")))
+    assert varied.total_distance == pytest.approx(plain.total_distance)
+    assert varied.certificate.rounds < plain.certificate.rounds

@@ -7,15 +7,18 @@ sends everyone to the same one. The pairs that the heavier nodes chose give each
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
+from designkit.solvers.costs import Points, Rule
 from designkit.solvers.finds import Pairs
 from designkit.solvers.flow.candidates import merge_pairs
-from designkit.solvers.flow.duplicates import Kinds, collapse
+from designkit.solvers.flow.duplicates import Kinds, collapse, distinct_rows
 from designkit.solvers.flow.problem import FlowProblem, Solution
 from designkit.solvers.pricing import cheapest_pairs
+from designkit.solvers.sorting import stable_order
 from designkit.solvers.tree import build_tree
 
 # So many neighbours become one node.
@@ -24,18 +27,30 @@ _MERGED = 8
 _FAR = 2
 # On a line, ties make bidding from such prices slow. In many dimensions, prices are never smooth.
 _DIMENSIONS = range(2, 7)
+# Where fewer nodes share a label, on average, those that are merged lie too far apart.
+_LEAST_WITH_LABEL = 50
+
+
+class _Runs(NamedTuple):
+    """The nodes of one side, merged."""
+
+    kinds: Kinds
+    # [run, place], with -1 after the end of a short run.
+    members: Integers
 
 
 def can_be_thinned(problem: FlowProblem) -> bool:
-    """Whether neighbours are alike in all that matters: no ban, priority or count parts them."""
+    """Whether enough neighbours are alike in all that matters."""
     costs = problem.costs
     return (
         problem.is_large
         and costs.with_distance
         and costs.left.coordinates.shape[1] in _DIMENSIONS
-        and len(problem.priorities) == 1
-        and not (problem.left.spare or problem.right.spare)
-        and all(rule.jump == 0 for rule in costs.rules)
+        and not (problem.balance_levels or problem.left.spare or problem.right.spare)
+        and all(
+            np.bincount(_labels(points, costs.rules)).mean() > _LEAST_WITH_LABEL
+            for points in (costs.left, costs.right)
+        )
     )
 
 
@@ -43,10 +58,12 @@ def smooth_duals(
     problem: FlowProblem, solve: Callable[[FlowProblem], Solution], typical: float
 ) -> tuple[Floats, Pairs]:
     """Duals for the right nodes, and likely pairs. The sides must be in spatial order."""
-    left, right = _runs(len(problem.left)), _runs(len(problem.right))
+    costs = problem.costs
+    left, left_members = _runs(_labels(costs.left, costs.rules))
+    right, right_members = _runs(_labels(costs.right, costs.rules))
     thinned, count = solve(collapse(problem, left, right)), len(problem.right)
     duals, edges = thinned.duals, thinned.edges
-    costs = problem.costs.take(left.first, np.arange(count)).swapped()
+    costs = costs.take(left.first, np.arange(count)).swapped()
     tree = build_tree(costs.right, (), np.arange(len(left.first)))
 
     def best_offers(limits: Floats, asking: Integers) -> tuple[Pairs, Floats]:
@@ -59,24 +76,40 @@ def smooth_duals(
     # A node that may stay idle has no positive dual.
     limit = np.inf if problem.right.low else -shift
     found, offers = best_offers(np.full(count, limit), np.arange(count))
-    nodes = np.minimum(found.right * _MERGED + found.left % _MERGED, len(problem.left) - 1)
+    nodes = left_members[found.right, found.left % _MERGED]
+    nodes = np.where(nodes < 0, left.first[found.right], nodes)
     pairs = Pairs(nodes, found.left, problem.costs.of_pairs(nodes, found.left))
     lengths = problem.costs.of_pairs(left.first[edges.left], right.first[edges.right])
     far = lengths > _FAR * typical
-    pairs = merge_pairs(pairs, _between_runs(problem, edges.left[far], edges.right[far]))
+    between = _between_runs(problem, left_members[edges.left[far]], right_members[edges.right[far]])
+    pairs = merge_pairs(pairs, between)
     return np.bincount(found.left, offers + shift, count).astype(float), pairs
 
 
 def _between_runs(problem: FlowProblem, left_runs: Integers, right_runs: Integers) -> Pairs:
     """Every pair of a node in a left run with a node in the right run beside it."""
-    members = np.divmod(np.arange(_MERGED**2), _MERGED)
-    left = (_MERGED * left_runs[:, None] + members[0]).ravel()
-    right = (_MERGED * right_runs[:, None] + members[1]).ravel()
-    exist = (left < len(problem.left)) & (right < len(problem.right))
+    left, right = left_runs.repeat(_MERGED), np.tile(right_runs, _MERGED).ravel()
+    exist = (left >= 0) & (right >= 0)
     return Pairs(left[exist], right[exist], problem.costs.of_pairs(left[exist], right[exist]))
 
 
-def _runs(count: int) -> Kinds:
-    """Consecutive nodes, each run standing at its middle one."""
-    middles = np.arange(0, count, _MERGED) + _MERGED // 2
-    return Kinds(np.minimum(middles, count - 1), np.arange(count) // _MERGED)
+def _labels(points: Points, rules: tuple[Rule, ...]) -> Integers:
+    """A code for each node's values of all the variables that can ban a pair or charge a weight.
+
+    Only nodes of one label are merged, so the thinned problem allows just what the whole one does.
+    """
+    axes = [axis for axis, rule in enumerate(rules) if rule.jump]
+    return distinct_rows(points.features.take(axes, axis=1)).of_units
+
+
+def _runs(labels: Integers) -> _Runs:
+    """Consecutive nodes of one label. Each run stands at its middle node, in spatial order."""
+    order, sizes = stable_order(labels), np.bincount(labels)
+    places = (np.arange(len(labels)) - np.repeat(np.cumsum(sizes) - sizes, sizes)) % _MERGED
+    runs, of_nodes = np.cumsum(places == 0) - 1, np.empty_like(order)
+    of_nodes[order] = runs
+    members = np.full((runs[-1] + 1, _MERGED), -1)
+    members[runs, places] = order
+    middles = members[:, : _MERGED // 2 + 1].max(axis=1)
+    in_space = stable_order(middles)
+    return _Runs(Kinds(middles, of_nodes).reordered(in_space), members[in_space])
