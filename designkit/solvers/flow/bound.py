@@ -10,6 +10,8 @@ from designkit.solvers.flow.problem import SHORTFALL, Duals, FlowProblem
 # costs the bound little, and leaves no tied pair looking underpriced through rounding.
 _SHARE_OF_COST = 2e-9
 _SHARE_OF_DUAL = 2e-14
+# A bound that is within this share of the total needs no second attempt.
+GOOD_GAP = 2e-7
 
 
 def safely_lower(duals: Floats, mean_cost: float, out: Floats | None = None) -> Floats:
@@ -17,6 +19,11 @@ def safely_lower(duals: Floats, mean_cost: float, out: Floats | None = None) -> 
     lowered = np.empty(len(duals)) if out is None else out
     _lower(np.ascontiguousarray(duals), float(mean_cost), lowered)
     return lowered
+
+
+def largest_shade(duals: Floats, mean_cost: float) -> float:
+    """The most by which `safely_lower` moves any of these duals."""
+    return _SHARE_OF_COST * mean_cost + _SHARE_OF_DUAL * float(np.abs(duals).max())
 
 
 @inner

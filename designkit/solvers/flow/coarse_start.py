@@ -18,7 +18,9 @@ from designkit.solvers.flow.residual import Residual, send
 from designkit.solvers.sorting import stable_order
 
 # The grid leaves at most one point in so many.
-_THINNING = 6
+_THINNING, _THINNING_IN_CALIPER = 6, 3
+# A caliper must span so many typical cells.
+_CELLS_IN_CALIPER = 4
 # Layers with fewer points are solved directly, as are those that would leave fewer cells.
 _FEWEST_POINTS, _FEWEST_CELLS = 4_000, 8
 
@@ -47,13 +49,17 @@ def coarsen(problem: FlowProblem, layers: Layers) -> tuple[FlowProblem, Layers, 
     """The problem on a grid and without fine balance, its layers, and where each left node went."""
     points = layers.count_copies() + len(problem.right)
     points_in_cell = np.isfinite(layers.charges({})).sum() + len(layers.right.first)
-    cells = points // (_THINNING * points_in_cell)
-    # A caliper's limits on the flow vary from point to point, and the prices with them.
-    if layers.calipers.axes or points < _FEWEST_POINTS or cells < _FEWEST_CELLS:
+    spans = layers.calipers.hard
+    cells = points // ((_THINNING_IN_CALIPER if spans else _THINNING) * points_in_cell)
+    if points < _FEWEST_POINTS or cells < _FEWEST_CELLS:
         return None
     sides, kinds = (problem.costs.left, problem.costs.right), (layers.left, layers.right)
     marks = _marks(np.concatenate([side.coordinates[:, 0] for side in sides]), 2 * cells + 1)
     middles, borders = marks[1::2], marks[2:-1:2]
+    # A grid holds a caliper only roughly, and pairs within one seldom travel far enough to need it.
+    is_paired, least = problem.left.high == problem.right.high == 1, np.median(np.diff(marks[::2]))
+    if any(is_paired or span.high - span.low < _CELLS_IN_CALIPER * least for span in spans):
+        return None
     left, right = (
         side._replace(coordinates=middles[np.searchsorted(borders, side.coordinates)])
         for side in sides
@@ -68,7 +74,8 @@ def coarsen(problem: FlowProblem, layers: Layers) -> tuple[FlowProblem, Layers, 
         kind._replace(of_units=kind.of_units[group.first])
         for kind, group in zip(kinds, groups, strict=True)
     )
-    return coarse, layers._replace(left=left_kinds, right=right_kinds), groups[0].of_units
+    calipers = layers.calipers.take_right(groups[1].first)
+    return coarse, Layers(calipers, layers.rules, left_kinds, right_kinds), groups[0].of_units
 
 
 def _marks(positions: Floats, count: int) -> Floats:

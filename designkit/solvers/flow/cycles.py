@@ -14,6 +14,9 @@ from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.compilation import inner
 from designkit.solvers.flow.residual import ROUNDING, Residual, send
 
+# `whole_prices` gives up after so many scans of the graph, or before a price can overflow.
+_SCANS, _HIGHEST = 20, 2**61
+
 
 def cancel_cycles(
     graph: Residual, prices: Floats, typical: float, budget: float, tick: Callable[[], None]
@@ -30,6 +33,41 @@ def cancel_cycles(
     # Here the ground is a node like any other, so its price may have risen.
     prices[:] = raised - raised[-1]
     return True
+
+
+def whole_prices(graph: Residual) -> Integers | None:
+    """Prices that prove a feasible flow optimal, for costs that take a few whole values.
+
+    None if they are slow to settle, as they are for ever if the flow is not optimal.
+    """
+    nodes = len(graph.start) - 1
+    prices, queue = np.zeros(nodes, np.int64), np.arange(nodes, dtype=np.int32)
+    if _spread(graph, prices, queue, np.ones(nodes, dtype=bool), _SCANS * len(graph.cost)):
+        return prices - prices[-1]
+    return None
+
+
+@inner
+def _spread(
+    graph: Residual, prices: Integers, queue: Integers, is_due: Booleans, budget: int
+) -> bool:
+    """Unlike passes in order, a queue carries a rise along a line either way at once."""
+    start, neighbour, cost, outward, _, _ = graph
+    first, count = 0, len(queue)
+    while count and budget > 0:
+        node = queue[first]
+        first, count, is_due[node] = (first + 1) % len(queue), count - 1, False
+        budget -= start[node + 1] - start[node]
+        for entry in range(start[node], start[node + 1]):
+            other, least = neighbour[entry], prices[node] - cost[entry]
+            if outward[entry] and least > prices[other]:
+                if least > _HIGHEST:
+                    return False
+                prices[other] = least
+                if not is_due[other]:
+                    queue[(first + count) % len(queue)], is_due[other] = other, True
+                    count += 1
+    return not count
 
 
 @inner

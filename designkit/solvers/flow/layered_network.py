@@ -9,6 +9,7 @@ import numpy as np
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.solvers.flow.bound import safely_lower
 from designkit.solvers.flow.coarse_start import Profile, Start, deal, prices_between, run_downhill
+from designkit.solvers.flow.cycles import whole_prices
 from designkit.solvers.flow.hubs import settle_hubs
 from designkit.solvers.flow.layers import Layers
 from designkit.solvers.flow.line import Line
@@ -64,7 +65,7 @@ class LayeredNetwork:
             left=replace(lines.left, strata=self._layer_of_copy),
             right=replace(lines.right, strata=layers.right.of_units[self._order]),
         )
-        self._line = line = Line(lines, noisy, layers.calipers)
+        self._line = line = Line(lines, noisy, layers.calipers.take_right(self._order))
         self.size = len(line.gaps)
         # The network's node for each point: the copies are waypoints after the units.
         n_left, n_right = len(problem.left), len(problem.right)
@@ -108,6 +109,9 @@ class LayeredNetwork:
             prices[:-1] = -weight * self._offers_all
         else:
             arcs = arcs._replace(flow=self._flow)
+            # Shortest paths would undo the flow wherever it has a cost, and be slow to redo it.
+            proved = whole_prices(build_residual(arcs, network.supply, prices, np.inf)[0])
+            prices[:] = 0 if proved is None else proved
         if with_distance and self._problem.balance_levels:
             known = ruler.steps(network.known_prices())
             prices[-1 - len(known) : -1] += known

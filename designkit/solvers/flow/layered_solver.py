@@ -21,13 +21,12 @@ _NEARLY = 0.5
 
 
 def solve_in_layers(problem: FlowProblem, layers: Layers, report: Report, noisy: bool) -> Solution:
+    """Where `at_need` has been guessed, the pairs may break the calipers along the layers."""
     solver, weights = _Solver(problem, layers, report, noisy), None
     if (coarse := solver.coarse) and len(problem.priorities) > 1 and not problem.balance_levels:
         # A weight that is too low costs a whole solve, and on a grid that is cheap.
-        weights = solve_in_order(coarse.problem, coarse.solve, report).duals.weights
-    # With no caliper along them, the layers collapse to a few nodes for a proof.
-    prover = solver.best_priorities if layers.calipers.axes else None
-    return solve_in_order(problem, solver.solve, report, prover=prover, weights=weights)
+        weights = coarse.in_order(checked=False).duals.weights
+    return solver.in_order(checked=layers.calipers.at_need is None, weights=weights)
 
 
 class _Solver:
@@ -39,6 +38,15 @@ class _Solver:
         self.coarse = None
         if found := coarsen(problem, layers):
             self.coarse, self._groups = _Solver(*found[:2], report, noisy=False), found[2]
+
+    def in_order(self, *, checked: bool, weights: dict[str, float] | None = None) -> Solution:
+        problem, along = self.problem, self._layers.calipers.axes
+        if along and not checked:
+            others = [axis not in along for axis in range(len(problem.costs.rules))]
+            problem = replace(problem, costs=problem.costs.with_only(others))
+        # With no caliper along them, the layers collapse to a few nodes for a proof.
+        prover = self.best_priorities if along else None
+        return solve_in_order(problem, self.solve, self._report, prover=prover, weights=weights)
 
     def solve(
         self, problem: FlowProblem, weights: dict[str, float], *, hint: Edges | None = None

@@ -57,8 +57,11 @@ class Layers(NamedTuple):
 def find_layers(problem: FlowProblem) -> Layers | None:
     """None unless the problem divides into layers, and the copies are few."""
     left, right, costs = problem.left, problem.right, problem.costs
+    # A full match with no limit on its sets has no crowds, and is quicker to solve and price.
+    if right.low and left.high > right.counts.sum() and right.high > left.counts.sum():
+        return None
     # A search that crosses the hub of the spare units is slow.
-    if not (problem.is_large and is_on_line(costs)) or right.high > 1 or left.spare or right.spare:
+    if not (problem.is_large and is_on_line(costs)) or left.spare or right.spare:
         return None
     # Only the right units stay on one layer, so it is their reach that counts. A soft
     # caliper's limits would break up the ties that make the search quick.

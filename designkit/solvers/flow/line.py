@@ -59,11 +59,11 @@ def breaks_a_rule(problem: FlowProblem, edges: Edges) -> bool:
     return bool((costs.of_pairs(edges.left, edges.right) > plain).any())
 
 
-def solve_on_line(line: Line) -> Solution:
-    """The optimum of a problem without fine balance."""
+def solve_on_line(line: Line, *, checked: bool = True) -> Solution:
+    """The optimum of a problem without fine balance. Unless `checked`, it may break a rule."""
     problem = line.problem
     price, degrees = line.cheapest_degrees()
-    edges = line.allowed_edges(degrees)
+    edges = line.allowed_edges(degrees) if checked else line.edges(degrees)
     flows = line.flows(degrees)
     unit_duals = line.unit_duals(line.prices(degrees, line.slopes(price)), flows)
     duals = Duals({SHORTFALL: line.weight}, True, *unit_duals, price)
@@ -103,7 +103,10 @@ class Line:
         del positions, strata
         self.gaps = np.diff(self.positions)
         self.gaps[self.strata[1:] != self.strata[:-1]] = 0
-        self.reach = Reach(self.calipers, self.positions, self.strata, self.is_left, self.lengths)
+        if (at_need := self.calipers.at_need) is not None:
+            extra = extra * self.along(np.ones(len(left), bool), ~at_need)
+        carried = self.needed, extra
+        self.reach = Reach(self.calipers, self.positions, self.strata, self.is_left, carried)
         # One more partner never costs more than the length of the line.
         self.weight = 2 * float(np.ptp(self.positions)) * (1 + self.reach.limits.penalty) or 1.0
         # A knot may lie within rounding of a unit.

@@ -5,6 +5,9 @@ design respects those limits, so a cheapest flow whose pairs all prove to be all
 They always are if that side's units take one partner each: a cheapest flow passes over no idle
 unit of that side, so a pair that was too long would overfill the gap at its other end.
 
+Where the units of both sides take several partners, a gap has the lower of the two sides' limits.
+The same argument then covers every pair but a lone one, whose two units have no other partner.
+
 A soft caliper charges for the flow beyond the same limits. A pair pays only past the end of its
 carrier's reach, so each such end is made a point of the line: a knot.
 """
@@ -58,6 +61,10 @@ class Calipers(NamedTuple):
     soft: Span | None
     # Whether it is the left units whose reach is counted.
     by_left: bool
+    # Whether the reach of the other side is counted too.
+    by_both: bool = False
+    # The right nodes that count for no more partners than they need; see `two_sided`.
+    at_need: Booleans | None = None
 
     @property
     def axes(self) -> list[int]:
@@ -65,6 +72,9 @@ class Calipers(NamedTuple):
 
     def without_soft(self) -> "Calipers":
         return self._replace(soft=None)
+
+    def take_right(self, nodes: Integers) -> "Calipers":
+        return self if self.at_need is None else self._replace(at_need=self.at_need[nodes])
 
     def reach(self, span: Span) -> tuple[float, float]:
         """How far behind a gap, and how far ahead of it, a carrier may stand."""
@@ -88,11 +98,12 @@ def calipers_along(problem: FlowProblem) -> Calipers:
     for axis, rule in enumerate(problem.costs.rules):
         if rule.jump == np.inf and not rule.priority and (span := span_along(problem.costs, axis)):
             hard.append(span)
-        elif rule.slope and not rule.jump and problem.is_large and min(left.high, right.high) == 1:
+        elif rule.slope and not rule.jump and problem.is_large:
             soft = soft or span_along(problem.costs, axis)
     # Fine balance passes over idle right units, so there the left side serves better.
     by_left = bool(left.high == 1 or right.high > 1 or problem.balance_levels)
-    return Calipers(tuple(hard), soft, by_left)
+    by_both = bool(hard or soft) and problem.is_large and min(left.high, right.high) > 1
+    return Calipers(tuple(hard), soft, by_left, by_both)
 
 
 class _Carriers(NamedTuple):
@@ -140,12 +151,20 @@ class Reach:
                 self._kinds.append(is_soft)
         hard[np.flatnonzero(strata[1:] != strata[:-1])] = 0
         self.limits = Limits(hard, soft, calipers.soft.penalty if calipers.soft else 0.0)
+        self._own, self._other = self.limits, None
+        if calipers.by_both:
+            turned = calipers._replace(by_left=not calipers.by_left, by_both=False)
+            self._other = Reach(turned, positions, strata, is_left, lengths)
+            theirs = self._other.limits.hard
+            self.limits = self._own._replace(hard=np.minimum(hard, theirs))
+            # A gap's toll is taken once, from the side with the lower limit.
+            theirs[theirs >= hard] = UNLIMITED
 
     def take_tolls(self, duals: Floats, prices: Floats, flows: Integers, gaps: Floats) -> None:
         """Take from each carrier's dual the prices of the full gaps that it could carry across."""
         total: Floats | float = 0.0
         for is_soft in self._kinds:
-            limits = self.limits.soft if is_soft else self.limits.hard
+            limits = self._own.soft if is_soft else self._own.hard
             full = np.empty(len(flows), np.int32)
             full = full[: _find_full(flows, limits, full)]
             signs = np.sign(flows[full])
@@ -165,6 +184,8 @@ class Reach:
             starts, stops = np.minimum(near, far), np.maximum(near, far)
             total = total + _sum_over_runs(starts, stops, tolls, len(self._places))
         duals[self._places] -= total
+        if self._other:
+            self._other.take_tolls(duals, prices, flows, gaps)
 
 
 def _sum_over_runs(starts: Integers, stops: Integers, values: Floats, count: int) -> Floats:

@@ -125,8 +125,12 @@ def solve_in_order(
         solution = solver(weighted, weights, hint=hint)
         rounds += solution.rounds
         hint = solution.edges
-        priced = partial(best_priorities, problem, report=report, hint=hint)
-        outcome = _prove(problem, hint, prover or priced, regions)
+        if prover:
+            # It is quick only if these pairs are best at the ratios tried, so those start high.
+            outcome = _prove(problem, hint, prover, regions, _FIRST_RATIO * _RAISE)
+        else:
+            priced = partial(best_priorities, problem, report=report, hint=hint)
+            outcome = _prove(problem, hint, priced, regions, _FIRST_RATIO)
         if isinstance(outcome, dict):
             return replace(solution, proofs=outcome, rounds=rounds)
         position, can_be_met = outcome
@@ -139,12 +143,12 @@ def _weights(names: tuple[str, ...], ratios: Floats, unit: float) -> dict[str, f
 
 
 def _prove(
-    problem: FlowProblem, edges: Edges, prover: Prover, regions: Regions | None
+    problem: FlowProblem, edges: Edges, prover: Prover, regions: Regions | None, ratio: float
 ) -> dict[str, Duals] | tuple[int, bool]:
     """The proofs; or else which priority's weight is too small, and whether it can be met."""
     values = priority_values(problem, edges)
     # A proof counts whole numbers, so it must not inherit ratios that large costs called for.
-    ratios = np.full(len(values), _FIRST_RATIO)
+    ratios = np.full(len(values), ratio)
     proofs = {}
     for position, name in enumerate(problem.priorities):
         if not values[name]:

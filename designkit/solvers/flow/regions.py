@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 
@@ -51,7 +52,31 @@ def find_regions(problem: FlowProblem, report: Report) -> Regions | None:
     is_free = not bans.rules and not np.ptp(np.r_[sides[0].strata, sides[1].strata])
     if is_free and _counts_suffice(*sides) and _counts_suffice(*sides[::-1]):
         return Regions(np.full(len(sides[0]), ENOUGH), np.full(len(sides[1]), ENOUGH), 0)
-    arrangement, best = _least_shortfall(replace(problem, costs=bans), report)
+    problem = replace(problem, costs=bans)
+    if problem.is_large and problem.right.low and min(side.high for side in sides) > 1:
+        return _from_each_side(problem, report)
+    return _from_prices(problem, report)
+
+
+def _from_each_side(problem: FlowProblem, report: Report) -> Regions | None:
+    """What each side can be given alone, both can be given (Mendelsohn and Dulmage 1958).
+
+    Alone, a side's units take no more partners than they need, which keeps a caliper on the line.
+    """
+    found, views = [], (problem.costs, problem.costs.swapped())
+    for costs, (own, other) in zip(views, permutations((problem.left, problem.right)), strict=True):
+        alone = replace(own, high=own.low), replace(other, low=0)
+        if (regions := _from_prices(FlowProblem(costs, *alone), report)) is None:
+            return None
+        found.append(regions)
+    first, second = found
+    shortfall = first.shortfall + second.shortfall
+    regions = Regions(first.left - second.right, first.right - second.left, shortfall)
+    return regions if dual_bound(problem, regions.proof) == shortfall else None
+
+
+def _from_prices(problem: FlowProblem, report: Report) -> Regions | None:
+    arrangement, best = _least_shortfall(problem, report)
     nodes = arrangement.nodes
     left, right = (
         (prices > _CUT).astype(np.int64) - (prices < -_CUT)

@@ -8,7 +8,7 @@ from designkit.core.arrays import Floats, Integers
 from designkit.core.threads import dot
 from designkit.solvers.finds import Pairs
 from designkit.solvers.flow.auction import settle_roughly
-from designkit.solvers.flow.bound import dual_bound, safely_lower
+from designkit.solvers.flow.bound import dual_bound, largest_shade, safely_lower
 from designkit.solvers.flow.candidates import Candidates, all_pairs, merge_pairs, pairs_not_in
 from designkit.solvers.flow.crowd_start import can_be_thinned, smooth_duals
 from designkit.solvers.flow.cycles import cancel_cycles
@@ -83,6 +83,28 @@ def solve_from(
     return search.solution()
 
 
+def solve_near(
+    problem: FlowProblem, weights: dict[str, float], report: Report, start: Solution
+) -> Solution:
+    """`solve_weighted` from pairs and duals that are nearly optimal. Some pairs may be banned."""
+    edges, duals = start.edges, start.duals
+    candidates, costs = Candidates(problem), problem.costs.of_pairs(edges.left, edges.right)
+    nearest, allowed = candidates.nearest(), costs < np.inf
+    used = Pairs(edges.left[allowed], edges.right[allowed], costs[allowed])
+    typical = _typical_cost(problem, nearest)
+    network = Network(problem, weights, 0.0)
+    network.add_pairs(used)
+    network.carry(edges.flow[allowed])
+    network.prices[: network.n_units] = np.r_[duals.left, -duals.right]
+    network.add_pairs(pairs_not_in(used, nearest))
+    # The duals were lowered for safety, which is no reason to undo the flow.
+    total = problem.costs.weighted({}).of_pairs(used.left, used.right).sum()
+    shade = largest_shade(network.prices, total / max(len(used.cost), 1))
+    search = _Search(network, typical, report, tolerance=3 * shade)
+    search.mend(candidates)
+    return search.solution()
+
+
 def _typical_cost(problem: FlowProblem, pairs: Pairs) -> float:
     """The median positive distance among the first pairs."""
     sample = slice(None, None, max(len(pairs.cost) // 1000, 1))
@@ -92,7 +114,10 @@ def _typical_cost(problem: FlowProblem, pairs: Pairs) -> float:
 
 
 class _Search:
-    def __init__(self, network: Network, typical: float, report: Report) -> None:
+    def __init__(
+        self, network: Network, typical: float, report: Report, tolerance: float = 0.0
+    ) -> None:
+        self._tolerance = tolerance
         self._network, self._report, self._storage = network, report, Storage()
         self._schedule = Schedule(typical, len(network.needy), network.problem.is_large)
         costs = network.problem.costs
@@ -189,8 +214,9 @@ class _Search:
 
         arcs = network.open_arcs
         cancels = self._has_slow_hubs and not schedule.slack
+        allowed = np.inf if cancels else max(schedule.slack, self._tolerance)
         graph, entries, excess = build_residual(
-            arcs, network.supply, prices, np.inf if cancels else schedule.slack, self._storage
+            arcs, network.supply, prices, allowed, self._storage
         )
         if not schedule.slack:
             budget = schedule.budget(len(graph.cost)) if may_bid else np.inf

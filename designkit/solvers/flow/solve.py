@@ -9,20 +9,20 @@ import numpy as np
 
 from designkit.core.arrays import Integers
 from designkit.solvers.flow.arrangement import Arrangement, arrange, is_on_line
+from designkit.solvers.flow.bound import GOOD_GAP
 from designkit.solvers.flow.duplicates import expand
 from designkit.solvers.flow.layered_solver import solve_in_layers
 from designkit.solvers.flow.layers import find_layers
 from designkit.solvers.flow.line import Line, OffTheLineError, solve_on_line, suits_line
 from designkit.solvers.flow.line_balance import balance_on_line
 from designkit.solvers.flow.line_pruning import usable_right, with_all_right
-from designkit.solvers.flow.line_reach import calipers_along
+from designkit.solvers.flow.line_reach import Calipers, calipers_along
 from designkit.solvers.flow.near_exact import as_exact, with_weight
 from designkit.solvers.flow.priorities import best_priorities, priority_values, solve_in_order
 from designkit.solvers.flow.problem import SHORTFALL, Duals, FlowProblem, Solution
 from designkit.solvers.flow.regions import find_regions, solve_by_region
 from designkit.solvers.flow.rounds import Report, solve_weighted
-
-_GOOD_GAP = 2e-7
+from designkit.solvers.flow.two_sided import solve_two_sided
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def solve(problem: FlowProblem, report: Report = lambda state: None) -> Matching
     """Within a stratum, each side must be in random order: ties go to the earlier unit."""
     matchings = []
     for matching in _attempts(problem, report):
-        if matching.total - matching.lower_bound <= _GOOD_GAP * matching.total:
+        if matching.total - matching.lower_bound <= GOOD_GAP * matching.total:
             return matching
         matchings.append(matching)
     return min(matchings, key=lambda matching: matching.total - matching.lower_bound)
@@ -91,16 +91,20 @@ def _is_worth_trying(exact: FlowProblem) -> bool:
 
 def _on_lines(nodes: FlowProblem, one_will_do: bool, report: Report) -> Iterator[Solution]:
     """Solutions on one line, and then on layers, unless they break a rule."""
+    calipers = calipers_along(nodes)
+    if calipers.by_both:
+        yield from filter(None, [solve_two_sided(nodes, calipers, report)])
+        return
     if one_will_do:
-        yield from _on_one_line(nodes, report)
+        yield from _on_one_line(nodes, calipers, report)
     if layers := find_layers(nodes):
         with suppress(OffTheLineError):
             for noisy in (True, False):
                 yield solve_in_layers(nodes, layers, report, noisy)
 
 
-def _on_one_line(nodes: FlowProblem, report: Report) -> Iterator[Solution]:
-    calipers, usable = calipers_along(nodes), usable_right(nodes)
+def _on_one_line(nodes: FlowProblem, calipers: Calipers, report: Report) -> Iterator[Solution]:
+    usable = usable_right(nodes)
     kept = nodes if usable is None else nodes.take(np.arange(len(nodes.left)), usable)
     # A soft caliper slows the sweep, and often no pair is beyond it.
     for held in dict.fromkeys([calipers.without_soft(), calipers]):

@@ -1,0 +1,99 @@
+"""Calipers on the line where the units of both sides may take several partners.
+
+The limits on the flow then do not quite hold the calipers. The duals on the line still give a true
+bound, and mostly prove its pairs optimal. If not, both start the search over all pairs.
+
+A soft caliper, or a caliper along layers, can count the reach of the right units only. Where those
+crowd, each takes just the partners that it needs, so the limit must count no more than that. A
+sweep with the hard calipers alone shows which they are.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from designkit.core.arrays import Integers
+from designkit.core.threads import dot
+from designkit.solvers.flow.arrangement import arrange
+from designkit.solvers.flow.bound import GOOD_GAP, dual_bound
+from designkit.solvers.flow.layered_solver import solve_in_layers
+from designkit.solvers.flow.layers import find_layers
+from designkit.solvers.flow.line import Line, solve_on_line
+from designkit.solvers.flow.line_reach import Calipers
+from designkit.solvers.flow.priorities import priority_values, solve_in_order
+from designkit.solvers.flow.problem import Duals, Edges, FlowProblem, Solution
+from designkit.solvers.flow.rounds import Report, solve_near
+
+
+def solve_two_sided(problem: FlowProblem, calipers: Calipers, report: Report) -> Solution | None:
+    """For a problem arranged for the line. None if its rules suit neither one line nor layers."""
+    solution = solve_on_line(Line(problem, True, calipers.without_soft()), checked=False)
+    if _is_proved(problem, solution):
+        return solution
+    edges, right = solution.edges, problem.right
+    at_need = np.bincount(edges.right, edges.flow, len(right)) <= right.low * right.counts
+    by_right = calipers._replace(by_left=False, by_both=False, at_need=at_need)
+    if len(calipers.axes) < len(problem.costs.rules):
+        if (layers := find_layers(problem)) is None:
+            return None
+        layers = layers._replace(calipers=by_right.without_soft())
+        solution = solve_in_layers(problem, layers, report, noisy=True)
+    elif problem.left.spare or problem.right.spare:
+        # The spare units are those that would travel far, so the rest are quick to solve and price.
+        return None
+    elif calipers.soft:
+        solution = solve_on_line(Line(problem, True, by_right), checked=False)
+    return solution if _is_proved(problem, solution) else _mended(problem, solution, report)
+
+
+def _is_proved(problem: FlowProblem, solution: Solution) -> bool:
+    """Whether the pairs are allowed, and the duals prove them optimal on every count."""
+    edges, counted = solution.edges, solution.duals.weights
+    uncounted = {name: np.inf for name in problem.priorities if name not in counted}
+    total = dot(problem.costs.weighted(uncounted).of_pairs(edges.left, edges.right), edges.flow)
+    if total == np.inf:
+        return False
+    values = priority_values(problem, edges)
+
+    def unproved(duals: Duals) -> float:
+        charged = sum(weight * values[name] for name, weight in duals.weights.items())
+        return charged - dual_bound(problem, duals)
+
+    # A priority counts in whole numbers.
+    return total + unproved(solution.duals) <= GOOD_GAP * total and all(
+        unproved(solution.proofs[name]) < 0.5 if name in solution.proofs else not value
+        for name, value in values.items()
+    )
+
+
+def _mended(problem: FlowProblem, start: Solution, report: Report) -> Solution:
+    """The optimum, from pairs and duals that are nearly right."""
+    arrangement = arrange(problem)
+    nodes, weights = arrangement.nodes, start.duals.weights
+    places = arrangement.left, arrangement.right
+    originals = np.argsort(places[0]), np.argsort(places[1])
+    start = _renumbered(start, places, originals)
+
+    def solver(
+        problem: FlowProblem, weights: dict[str, float], *, hint: Edges | None = None
+    ) -> Solution:
+        return solve_near(problem, weights, report, start)
+
+    return _renumbered(solve_in_order(nodes, solver, report, weights=weights), originals, places)
+
+
+def _renumbered(
+    solution: Solution, new: tuple[Integers, Integers], old: tuple[Integers, Integers]
+) -> Solution:
+    """For each side, `new` gives each node's new number, and `old` undoes that."""
+
+    def moved(duals: Duals) -> Duals:
+        return replace(duals, left=duals.left[old[0]], right=duals.right[old[1]])
+
+    left, right, flow = solution.edges
+    return replace(
+        solution,
+        edges=Edges(new[0][left], new[1][right], flow),
+        duals=moved(solution.duals),
+        proofs={name: moved(proof) for name, proof in solution.proofs.items()},
+    )
