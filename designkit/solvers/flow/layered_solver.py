@@ -40,12 +40,9 @@ class _Solver:
             self.coarse, self._groups = _Solver(*found[:2], report, noisy=False), found[2]
 
     def in_order(self, *, checked: bool, weights: dict[str, float] | None = None) -> Solution:
-        problem, along = self.problem, self._layers.calipers.axes
-        if along and not checked:
-            others = [axis not in along for axis in range(len(problem.costs.rules))]
-            problem = replace(problem, costs=problem.costs.with_only(others))
+        problem = self.problem if checked else self._without_calipers()
         # With no caliper along them, the layers collapse to a few nodes for a proof.
-        prover = self.best_priorities if along else None
+        prover = self.best_priorities if self._layers.calipers.axes else None
         return solve_in_order(problem, self.solve, self._report, prover=prover, weights=weights)
 
     def solve(
@@ -64,7 +61,12 @@ class _Solver:
         self._network.settle(weights, ruler, self._report)
         edges, duals = self._network.read_out()
         # Without distances a pair may overstep a caliper, though some equally good pair does not.
-        return priority_values(replace(self.problem, costs=self._layers.rules), edges), duals
+        return priority_values(self._without_calipers(), edges), duals
+
+    def _without_calipers(self) -> FlowProblem:
+        costs, along = self.problem.costs, self._layers.calipers.axes
+        others = [axis not in along for axis in range(len(costs.rules))]
+        return replace(self.problem, costs=costs.with_only(others))
 
     def _optimum(self, weights: dict[str, float], ruler: Ruler) -> tuple[Edges, Duals]:
         start, may_pay = None, np.ones(len(self.problem.left), dtype=bool)
