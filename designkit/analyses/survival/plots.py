@@ -1,14 +1,20 @@
 """The curves, with their bands and the numbers at risk."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from designkit.analyses.survival.effect import SurvivalEffect
 from designkit.core import style
 from designkit.core.arrays import Floats
 from designkit.core.formatting import whole
 from designkit.core.phrases import capitalised
+
+if TYPE_CHECKING:
+    from designkit.analyses.survival.effect import SurvivalEffect
 
 HEIGHT = 4.0
 _LOOKS = {"treated": ("Treated", style.TREATED, "-"), "control": ("Controls", style.CONTROL, "--")}

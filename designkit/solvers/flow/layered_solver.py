@@ -15,6 +15,7 @@ from designkit.solvers.flow.line import OffTheLineError
 from designkit.solvers.flow.priorities import priority_values, solve_in_order
 from designkit.solvers.flow.problem import Duals, Edges, FlowProblem, Solution
 from designkit.solvers.flow.rounds import Report
+from designkit.solvers.flow.surplus import without_surplus
 
 # A node gets its dear copies if its price on the grid would pay this share of a charge.
 _NEARLY = 0.5
@@ -53,6 +54,8 @@ class _Solver:
         edges, duals = self._optimum(weights, ruler)
         if np.isinf(problem.costs.of_pairs(edges.left, edges.right)).any():
             raise OffTheLineError
+        if min(problem.left.high, problem.right.high) > 1:
+            edges = without_surplus(problem, edges)
         return Solution(edges, duals, dual_bound(problem, duals), self._network.size)
 
     def best_priorities(self, weights: dict[str, float]) -> tuple[dict[str, int], Duals]:

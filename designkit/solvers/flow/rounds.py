@@ -117,6 +117,7 @@ class _Search:
     def __init__(
         self, network: Network, typical: float, report: Report, tolerance: float = 0.0
     ) -> None:
+        """An arc keeps its flow while its reduced cost is wrong by no more than `tolerance`."""
         self._tolerance = tolerance
         self._network, self._report, self._storage = network, report, Storage()
         self._schedule = Schedule(typical, len(network.needy), network.problem.is_large)

@@ -69,7 +69,6 @@ def _is_proved(problem: FlowProblem, solution: Solution) -> bool:
 def _mended(problem: FlowProblem, start: Solution, report: Report) -> Solution:
     """The optimum, from pairs and duals that are nearly right."""
     arrangement = arrange(problem)
-    nodes, weights = arrangement.nodes, start.duals.weights
     places = arrangement.left, arrangement.right
     originals = np.argsort(places[0]), np.argsort(places[1])
     start = _renumbered(start, places, originals)
@@ -79,7 +78,8 @@ def _mended(problem: FlowProblem, start: Solution, report: Report) -> Solution:
     ) -> Solution:
         return solve_near(problem, weights, report, start)
 
-    return _renumbered(solve_in_order(nodes, solver, report, weights=weights), originals, places)
+    found = solve_in_order(arrangement.nodes, solver, report, weights=start.duals.weights)
+    return _renumbered(found, originals, places)
 
 
 def _renumbered(

@@ -1,9 +1,10 @@
-"""The options of a pair match, crossed two at a time at two sizes, to find cliffs."""
+"""The options of a match, crossed two at a time at two sizes, to find cliffs."""
 
 import warnings
 from itertools import combinations
 
 import pandas as pd
+from numba.core.event import install_recorder
 
 import designkit as dk
 from tests.benchmarks.claims.cohort import stored
@@ -16,8 +17,6 @@ MOST_GROWTH = 20
 _GRACE_SECONDS = 5
 # A first run loads code that the warm-up does not reach, which would understate the growth.
 _SECONDS_OF_REPEATS = 1
-# Compiling can use up that time, so a run of so few rows is first made once untimed.
-_REHEARSED_ROWS = 20_000
 
 # Each option's settings; those of one option are not crossed. The default distance is the score.
 OPTIONS = {
@@ -27,7 +26,11 @@ OPTIONS = {
         },
         "all-covariates": {"distance": RANKS},
     },
-    "ratio": {"1:2": {"controls": 2}, "up-to-4": {"max_controls": 4, "max_treated": 1}},
+    "ratio": {
+        "1:2": {"controls": 2},
+        "up-to-4": {"max_controls": 4, "max_treated": 1},
+        "restricted-full": {"max_controls": 5, "max_treated": 2},
+    },
     "score caliper": {
         "caliper": {"calipers": [CALIPER]},
         "soft-caliper": {"calipers": [dk.Caliper(SCORE, 0.2, units="sd", penalty=10)]},
@@ -44,6 +47,8 @@ _NOT_OFFERED = [
     {"subset", "up-to-4"},
     {"subset", "fine-balance"},
     {"up-to-4", "fine-balance"},
+    {"restricted-full", "subset"},
+    {"restricted-full", "fine-balance"},
 ]
 
 
@@ -67,9 +72,10 @@ def _seconds(path, names):
     data = pd.read_pickle(path)
     # With few treated, so that the warm-up needs no integer program.
     match(pd.concat([data[data.z == 1].head(100), data[data.z == 0].head(2000)]), names)
-    if len(data) <= _REHEARSED_ROWS:
-        match(data, names)
-    seconds, design = timed(lambda: match(data, names), _SECONDS_OF_REPEATS)
+    with install_recorder("numba:compile") as compiled:
+        seconds, design = timed(lambda: match(data, names), _SECONDS_OF_REPEATS)
+    if compiled.buffer:
+        seconds, design = timed(lambda: match(data, names), _SECONDS_OF_REPEATS)
     return seconds, design.certificate.proved_optimal
 
 
