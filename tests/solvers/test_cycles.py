@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import designkit as dk
-from designkit.solvers.flow import arrangement, problem, rounds
-from designkit.solvers.flow.cycles import cancel_cycles
+from designkit.solvers.flow import arrangement, problem, rounds, schedule
+from designkit.solvers.flow.cycles import cancel_cycles, whole_prices
 from designkit.solvers.flow.residual import Arcs, build_residual
-from tests.claims import claims
+from tests.claims import claims, covariates
 from tests.matching.oracles import integer_program, random_case
 from tests.matching.test_optimality import agrees
 
@@ -90,3 +90,38 @@ def test_every_design_with_hubs_equals_the_dense_integer_program(monkeypatch):
         if {"fine_balance", "n_pairs", "n_controls"} & set(case.options):
             agrees(case, integer_program(case))
     assert len(calls) > 30
+
+
+@pytest.mark.parametrize("limits", [(4, 1), (4, 2)], ids=str)
+def test_paths_that_fail_after_bidding_give_way_to_cycles(monkeypatch, limits):
+    data = claims(2500)
+    options = {"max_controls": limits[0], "max_treated": limits[1], "unmatched": "drop"}
+    options |= {"distance": dk.Propensity(covariates(data)), "near_exact": "site"}
+    by_paths = dk.full_match(data, "z", **options)
+    calls = []
+    monkeypatch.setattr(rounds, "cancel_cycles", lambda *a: calls.append(1) or cancel_cycles(*a))
+    monkeypatch.setattr(problem, "CROWD", 0)
+    monkeypatch.setattr(schedule.Schedule, "for_units", lambda self, *_: 0 if not calls else np.inf)
+    by_cycles = dk.full_match(data, "z", **options)
+    assert calls
+    assert by_cycles.total_distance == pytest.approx(by_paths.total_distance, rel=1e-7)
+    assert by_cycles.verify().proved_optimal
+
+
+def test_whole_prices_prove_an_optimal_flow_and_no_other():
+    rng = np.random.default_rng(0)
+    outcomes = set()
+    for _ in range(50):
+        costs = rng.choice([0, 1, 4], (6, 8), p=[0.1, 0.2, 0.7])
+        costs[np.arange(6), np.arange(6)] = rng.random(6) < 0.3
+        _, arcs, _ = cancel_from_the_diagonal(costs.astype(float), -1)
+        arcs = arcs._replace(cost=arcs.cost.astype(np.int64))
+        graph = build_residual(arcs, np.zeros(15, int), np.zeros(15, int), np.inf)[0]
+        prices = whole_prices(graph)
+        is_optimal = costs.trace() == costs[linear_sum_assignment(costs)].sum()
+        assert (prices is not None) == is_optimal
+        outcomes.add(is_optimal)
+        if is_optimal:
+            reduced = arcs.cost - prices[arcs.tail] + prices[arcs.head]
+            assert (np.where(arcs.flow > 0, reduced, -reduced) <= 0).all()
+    assert outcomes == {True, False}

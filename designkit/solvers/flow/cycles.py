@@ -1,8 +1,8 @@
 """From a feasible flow that is nearly optimal to an optimal one, by cancelling negative cycles.
 
 Shortest paths would first undo each choice between tied arcs that inexact prices have spoilt, and
-with hubs those are slow to make again. Here the prices are corrected instead, as by Bellman and
-Ford. The flow changes only where the corrections chase one another round a cycle.
+with hubs or on a line those are slow to make again. Here the prices are corrected instead, as by
+Bellman and Ford. The flow changes only where the corrections chase one another round a cycle.
 """
 
 from collections.abc import Callable

@@ -124,7 +124,7 @@ class _Search:
         costs = network.problem.costs
         self._distances = costs.weighted({}, with_distance=costs.with_distance)
         self._round = self._most_pairs = 0
-        self._has_slow_hubs = False
+        self._is_tied = False
 
     def run(self, candidates: Candidates, rough: bool) -> None:
         network, schedule = self._network, self._schedule
@@ -214,7 +214,7 @@ class _Search:
             self._report(state)
 
         arcs = network.open_arcs
-        cancels = self._has_slow_hubs and not schedule.slack
+        cancels = self._is_tied and not schedule.slack
         allowed = np.inf if cancels else max(schedule.slack, self._tolerance)
         graph, entries, excess = build_residual(
             arcs, network.supply, prices, allowed, self._storage
@@ -246,20 +246,27 @@ class _Search:
         """Crossing a hub is slow, so the units' searches stop there and the hubs' are pooled."""
         network, prices = self._network, self._network.prices
         # Without distances a search soon finds a way past a hub at no cost.
-        hubs = network.n_hubs * (network.problem.is_large and network.problem.costs.with_distance)
+        is_large = network.problem.is_large and network.problem.costs.with_distance
+        hubs = network.n_hubs * is_large
         units = np.flatnonzero(excess[: len(prices) - 1 - hubs])
         allowed = self._schedule.for_units(budget, len(graph.cost))
         if not settle_exactly(graph, prices, excess, units, allowed, tick, hubs):
+            # Even at the prices that bidding has left, so the searches must be wading through ties.
+            if is_large and self._schedule.has_bid:
+                self._turn_to_cycles()
             return False
         # While a node is at its ceiling there will be another round, and the hubs can wait for it.
         if hubs > 1 and network.has_ceilings and graph.inward[entries[: len(network.needy)]].any():
             return True
         share = _HUB_SHARE if hubs > 1 else 1
-        self._has_slow_hubs = not settle_hubs(graph, prices, excess, hubs, share * budget, tick)
-        if self._has_slow_hubs:
-            # From now on cycles are cancelled, and the noise would turn every tie into one.
-            network.remove_noise()
-        return not self._has_slow_hubs
+        if not settle_hubs(graph, prices, excess, hubs, share * budget, tick):
+            self._turn_to_cycles()
+        return not self._is_tied
+
+    def _turn_to_cycles(self) -> None:
+        """From now on cycles are cancelled, and the noise would turn every tie into one."""
+        self._is_tied = True
+        self._network.remove_noise()
 
     def _read_out(self) -> None:
         """The units' duals, as the latest round left them."""

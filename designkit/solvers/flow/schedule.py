@@ -46,6 +46,10 @@ class Schedule:
         self._needy, self._is_large = needy, is_large
         self._first_slack = _FIRST_SLACK_IF_LARGE if is_large else _FIRST_SLACK
 
+    @property
+    def has_bid(self) -> bool:
+        return self._patience > _PATIENCE
+
     def budget(self, entries: int) -> float:
         """The work allowed on a graph of so many entries."""
         return (self._bidding_patience if self.slack else self._patience) * (entries + _SMALL_GRAPH)
@@ -66,7 +70,7 @@ class Schedule:
         # Coarse bidding would spoil smooth prices.
         self.slack = self._last_slack if self.is_smooth else self._first_slack * self.step
         # A second failure means that the last bidding stopped too soon.
-        self._last_slack *= _SLACK_DECAY ** (self._patience > _PATIENCE)
+        self._last_slack *= _SLACK_DECAY**self.has_bid
         self._patience *= _MORE_PATIENCE
 
     def end_bidding(self, slack: float) -> None:
