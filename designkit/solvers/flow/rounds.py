@@ -7,6 +7,7 @@ import numpy as np
 from designkit.core.arrays import Floats, Integers
 from designkit.core.threads import dot
 from designkit.solvers.finds import Pairs
+from designkit.solvers.flow.arrangement import is_on_line
 from designkit.solvers.flow.auction import settle_roughly
 from designkit.solvers.flow.bound import dual_bound, largest_shade, safely_lower
 from designkit.solvers.flow.candidates import Candidates, all_pairs, merge_pairs, pairs_not_in
@@ -251,8 +252,9 @@ class _Search:
         units = np.flatnonzero(excess[: len(prices) - 1 - hubs])
         allowed = self._schedule.for_units(budget, len(graph.cost))
         if not settle_exactly(graph, prices, excess, units, allowed, tick, hubs):
-            # Even at the prices that bidding has left, so the searches must be wading through ties.
-            if is_large and self._schedule.has_bid:
+            # On a line, paths that are slow even after bidding are wading through exact ties.
+            # In more dimensions the ties are only near, and cancelling cycles is far slower.
+            if is_large and self._schedule.has_bid and is_on_line(network.problem.costs):
                 self._turn_to_cycles()
             return False
         # While a node is at its ceiling there will be another round, and the hubs can wait for it.
