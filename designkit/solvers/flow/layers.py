@@ -57,8 +57,7 @@ class Layers(NamedTuple):
 def find_layers(problem: FlowProblem) -> Layers | None:
     """None unless the problem divides into layers, and the copies are few."""
     left, right, costs = problem.left, problem.right, problem.costs
-    # A full match with no limit on its sets has no crowds, and is quicker to solve and price.
-    if right.low and left.high > right.counts.sum() and right.high > left.counts.sum():
+    if problem.is_unrestricted:
         return None
     # A search that crosses the hub of the spare units is slow.
     if not (problem.is_large and is_on_line(costs)) or left.spare or right.spare:

@@ -65,6 +65,12 @@ class FlowProblem:
     def is_large(self) -> bool:
         return len(self.left) + len(self.right) >= CROWD
 
+    @property
+    def is_unrestricted(self) -> bool:
+        """Whether it is a full match with no limit on its sets, where no crowd can form."""
+        left, right = self.left, self.right
+        return bool(right.low and left.high > right.counts.sum() and right.high > left.counts.sum())
+
     def take(self, left: Integers, right: Integers) -> FlowProblem:
         return replace(
             self,

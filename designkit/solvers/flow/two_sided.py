@@ -38,8 +38,8 @@ def solve_two_sided(problem: FlowProblem, calipers: Calipers, report: Report) ->
             return None
         layers = layers._replace(calipers=by_right.without_soft())
         solution = solve_in_layers(problem, layers, report, noisy=True)
-    elif problem.left.spare or problem.right.spare:
-        # The spare units are those that would travel far, so the rest are quick to solve and price.
+    elif problem.left.spare or problem.right.spare or problem.is_unrestricted:
+        # No crowd has to travel far, so it is quicker to solve and price.
         return None
     elif calipers.soft:
         solution = solve_on_line(Line(problem, True, by_right), checked=False)
