@@ -141,6 +141,9 @@ class Costs:
     def without_priority(self, priority: str) -> Costs:
         return self.with_only([rule.priority != priority for rule in self.rules])
 
+    def without_rules(self, axes: list[int]) -> Costs:
+        return self.with_only([axis not in axes for axis in range(len(self.rules))])
+
     def with_only(self, kept: list[bool]) -> Costs:
         left, right = (
             side._replace(features=side.features.compress(kept, axis=1))

@@ -47,18 +47,20 @@ class Start(NamedTuple):
 
 def coarsen(problem: FlowProblem, layers: Layers) -> tuple[FlowProblem, Layers, Integers] | None:
     """The problem on a grid and without fine balance, its layers, and where each left node went."""
+    spans = layers.calipers.hard
+    # A grid holds a caliper only roughly, and pairs within one seldom travel far enough to need it.
+    if spans and problem.left.high == problem.right.high == 1:
+        return None
     points = layers.count_copies() + len(problem.right)
     points_in_cell = np.isfinite(layers.charges({})).sum() + len(layers.right.first)
-    spans = layers.calipers.hard
     cells = points // ((_THINNING_IN_CALIPER if spans else _THINNING) * points_in_cell)
     if points < _FEWEST_POINTS or cells < _FEWEST_CELLS:
         return None
     sides, kinds = (problem.costs.left, problem.costs.right), (layers.left, layers.right)
     marks = _marks(np.concatenate([side.coordinates[:, 0] for side in sides]), 2 * cells + 1)
     middles, borders = marks[1::2], marks[2:-1:2]
-    # A grid holds a caliper only roughly, and pairs within one seldom travel far enough to need it.
-    is_paired, least = problem.left.high == problem.right.high == 1, np.median(np.diff(marks[::2]))
-    if any(is_paired or span.high - span.low < _CELLS_IN_CALIPER * least for span in spans):
+    cell_width = np.median(np.diff(marks[::2]))
+    if any(span.high - span.low < _CELLS_IN_CALIPER * cell_width for span in spans):
         return None
     left, right = (
         side._replace(coordinates=middles[np.searchsorted(borders, side.coordinates)])

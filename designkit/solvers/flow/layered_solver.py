@@ -54,7 +54,7 @@ class _Solver:
         edges, duals = self._optimum(weights, ruler)
         if np.isinf(problem.costs.of_pairs(edges.left, edges.right)).any():
             raise OffTheLineError
-        if min(problem.left.high, problem.right.high) > 1:
+        if problem.is_two_sided:
             edges = without_surplus(problem, edges)
         return Solution(edges, duals, dual_bound(problem, duals), self._network.size)
 
@@ -67,9 +67,8 @@ class _Solver:
         return priority_values(self._without_calipers(), edges), duals
 
     def _without_calipers(self) -> FlowProblem:
-        costs, along = self.problem.costs, self._layers.calipers.axes
-        others = [axis not in along for axis in range(len(costs.rules))]
-        return replace(self.problem, costs=costs.with_only(others))
+        costs = self.problem.costs.without_rules(self._layers.calipers.axes)
+        return replace(self.problem, costs=costs)
 
     def _optimum(self, weights: dict[str, float], ruler: Ruler) -> tuple[Edges, Duals]:
         start, may_pay = None, np.ones(len(self.problem.left), dtype=bool)

@@ -67,7 +67,7 @@ def find_layers(problem: FlowProblem) -> Layers | None:
     calipers = calipers_along(problem)._replace(soft=None, by_left=False)
     if len(calipers.axes) == len(costs.rules) or (calipers.axes and problem.balance_levels):
         return None
-    rules = costs.with_only([axis not in calipers.axes for axis in range(len(costs.rules))])
+    rules = costs.without_rules(calipers.axes)
     rules = rules.with_rule(SAME_CODE, left.strata, right.strata).without_coordinates()
     kinds, layers = distinct_rows(rules.left.features), distinct_rows(rules.right.features)
     most = _MOST_COPIES * (len(left) + len(right))

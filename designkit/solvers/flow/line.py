@@ -226,8 +226,7 @@ class Line:
         """`edges`, unless they break a rule."""
         problem, soft = self.problem, self.calipers.soft
         if soft:
-            others = [axis != soft.axis for axis in range(len(problem.costs.rules))]
-            problem = replace(problem, costs=problem.costs.with_only(others))
+            problem = replace(problem, costs=problem.costs.without_rules([soft.axis]))
         if breaks_a_rule(problem, edges := self.edges(degrees)):
             raise OffTheLineError
         return edges

@@ -102,7 +102,7 @@ def calipers_along(problem: FlowProblem) -> Calipers:
             soft = soft or span_along(problem.costs, axis)
     # Fine balance passes over idle right units, so there the left side serves better.
     by_left = bool(left.high == 1 or right.high > 1 or problem.balance_levels)
-    by_both = bool(hard or soft) and problem.is_large and min(left.high, right.high) > 1
+    by_both = bool(hard or soft) and problem.is_large and problem.is_two_sided
     return Calipers(tuple(hard), soft, by_left, by_both)
 
 

@@ -66,6 +66,11 @@ class FlowProblem:
         return len(self.left) + len(self.right) >= CROWD
 
     @property
+    def is_two_sided(self) -> bool:
+        """Whether the units of both sides may take several partners."""
+        return min(self.left.high, self.right.high) > 1
+
+    @property
     def is_unrestricted(self) -> bool:
         """Whether it is a full match with no limit on its sets, where no crowd can form."""
         left, right = self.left, self.right

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import permutations
 
 import numpy as np
 
@@ -53,7 +52,7 @@ def find_regions(problem: FlowProblem, report: Report) -> Regions | None:
     if is_free and _counts_suffice(*sides) and _counts_suffice(*sides[::-1]):
         return Regions(np.full(len(sides[0]), ENOUGH), np.full(len(sides[1]), ENOUGH), 0)
     problem = replace(problem, costs=bans)
-    if problem.is_large and problem.right.low and min(side.high for side in sides) > 1:
+    if problem.is_large and problem.right.low and problem.is_two_sided:
         return _from_each_side(problem, report)
     return _from_prices(problem, report)
 
@@ -63,8 +62,11 @@ def _from_each_side(problem: FlowProblem, report: Report) -> Regions | None:
 
     Alone, a side's units take no more partners than they need, which keeps a caliper on the line.
     """
-    found, views = [], (problem.costs, problem.costs.swapped())
-    for costs, (own, other) in zip(views, permutations((problem.left, problem.right)), strict=True):
+    found = []
+    for costs, own, other in (
+        (problem.costs, problem.left, problem.right),
+        (problem.costs.swapped(), problem.right, problem.left),
+    ):
         alone = replace(own, high=own.low), replace(other, low=0)
         if (regions := _from_prices(FlowProblem(costs, *alone), report)) is None:
             return None

@@ -16,7 +16,7 @@ from designkit.solvers.flow.layers import find_layers
 from designkit.solvers.flow.line import Line, OffTheLineError, solve_on_line, suits_line
 from designkit.solvers.flow.line_balance import balance_on_line
 from designkit.solvers.flow.line_pruning import usable_right, with_all_right
-from designkit.solvers.flow.line_reach import Calipers, calipers_along
+from designkit.solvers.flow.line_reach import calipers_along
 from designkit.solvers.flow.near_exact import as_exact, with_weight
 from designkit.solvers.flow.priorities import best_priorities, priority_values, solve_in_order
 from designkit.solvers.flow.problem import SHORTFALL, Duals, FlowProblem, Solution
@@ -91,20 +91,19 @@ def _is_worth_trying(exact: FlowProblem) -> bool:
 
 def _on_lines(nodes: FlowProblem, one_will_do: bool, report: Report) -> Iterator[Solution]:
     """Solutions on one line, and then on layers, unless they break a rule."""
-    calipers = calipers_along(nodes)
-    if calipers.by_both:
+    if nodes.is_two_sided and (calipers := calipers_along(nodes)).by_both:
         yield from filter(None, [solve_two_sided(nodes, calipers, report)])
         return
     if one_will_do:
-        yield from _on_one_line(nodes, calipers, report)
+        yield from _on_one_line(nodes, report)
     if layers := find_layers(nodes):
         with suppress(OffTheLineError):
             for noisy in (True, False):
                 yield solve_in_layers(nodes, layers, report, noisy)
 
 
-def _on_one_line(nodes: FlowProblem, calipers: Calipers, report: Report) -> Iterator[Solution]:
-    usable = usable_right(nodes)
+def _on_one_line(nodes: FlowProblem, report: Report) -> Iterator[Solution]:
+    calipers, usable = calipers_along(nodes), usable_right(nodes)
     kept = nodes if usable is None else nodes.take(np.arange(len(nodes.left)), usable)
     # A soft caliper slows the sweep, and often no pair is beyond it.
     for held in dict.fromkeys([calipers.without_soft(), calipers]):
