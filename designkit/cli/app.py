@@ -19,6 +19,7 @@ from designkit.cli.flags import (
     flag,
 )
 from designkit.cli.groups import with_flag_groups
+from designkit.cli.head_start import trees_ahead, trees_ahead_of
 from designkit.cli.terminal import suggesting_flags
 
 File = Annotated[
@@ -48,9 +49,10 @@ def demo(
     ),
 ) -> None:
     """Run a whole study on example data, and write its report."""
-    from designkit.cli.demo import run_demo
+    with trees_ahead():
+        from designkit.cli.demo import run_demo
 
-    run_demo(out)
+        run_demo(out)
 
 
 def init(
@@ -99,9 +101,10 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a study file: write report.html, matched.csv and results.json."""
-    from designkit.cli.run import run_study_file
+    with trees_ahead_of(study):
+        from designkit.cli.run import run_study_file
 
-    run_study_file(study, out, design_only=design_only, rematch=rematch, scheduler=scheduler)
+        run_study_file(study, out, design_only=design_only, rematch=rematch, scheduler=scheduler)
 
 
 def match(

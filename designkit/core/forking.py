@@ -22,6 +22,29 @@ class Forks:
     allowed = False
 
 
+def can_fork() -> bool:
+    """Outside Linux a fork is missing, or unsafe with the system's libraries."""
+    return Forks.allowed and sys.platform == "linux" and thread_count() > 1
+
+
+def start_fork(work: Callable[[], None], cleanup: ExitStack) -> None:
+    """The fork ends with `cleanup`. It shows no warning or error: that is left to the parent."""
+    from multiprocessing import get_context
+
+    def quietly() -> None:
+        with suppress(BaseException):
+            warnings.simplefilter("ignore")
+            work()
+
+    fork = get_context("fork").Process(target=quietly, daemon=True)
+    with warnings.catch_warnings():
+        # Python warns that a fork beside idle threads might hang, which here does no harm.
+        warnings.simplefilter("ignore", DeprecationWarning)
+        fork.start()
+    cleanup.callback(fork.join)
+    cleanup.callback(fork.kill)
+
+
 def run_with_fork(
     own: Sequence[Callable[[], Output]], shared: Sequence[Task]
 ) -> tuple[list[Output], list[bytes]]:
@@ -45,8 +68,7 @@ def _forked(tasks: Sequence[Task]) -> Iterator[Callable[[], list[bytes]]]:
     """Yield a function that gives the results that have arrived since it was last called."""
     with ExitStack() as cleanup:
         results = None
-        # Elsewhere a fork is missing, or unsafe with the system's libraries.
-        if Forks.allowed and tasks and sys.platform == "linux" and thread_count() > 1:
+        if tasks and can_fork():
             with suppress(OSError, AttributeError):
                 results = _start(tasks, cleanup)
         yield list if results is None else lambda: [*_arrived(results)]
@@ -54,26 +76,17 @@ def _forked(tasks: Sequence[Task]) -> Iterator[Callable[[], list[bytes]]]:
 
 def _start(tasks: Sequence[Task], cleanup: ExitStack) -> BinaryIO:
     """The results come through a file in memory, which unlike a pipe never holds the fork up."""
-    from multiprocessing import get_context
-
     memory = os.memfd_create("designkit")
     cleanup.callback(os.close, memory)
     # Opened anew, it has a position of its own, apart from the fork's.
     results = cleanup.enter_context(Path(f"/proc/self/fd/{memory}").open("rb"))  # noqa: SIM115
-    fork = get_context("fork").Process(target=_work, args=(tasks, memory), daemon=True)
-    with warnings.catch_warnings():
-        # Python warns that a fork beside idle threads might hang, which here does no harm.
-        warnings.simplefilter("ignore", DeprecationWarning)
-        fork.start()
-    cleanup.callback(fork.join)
-    cleanup.callback(fork.kill)
+    start_fork(lambda: _work(tasks, memory), cleanup)
     return results
 
 
 def _work(tasks: Sequence[Task], memory: int) -> None:
     """A task that fails here is done again by the parent, which reports the error."""
-    with suppress(BaseException), open(memory, "wb") as results:
-        warnings.simplefilter("ignore")
+    with open(memory, "wb") as results:
         for task in tasks:
             content = task()
             results.writelines([len(content).to_bytes(_LENGTH_BYTES), content])

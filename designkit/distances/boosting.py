@@ -14,7 +14,7 @@ from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.errors import InputError
 from designkit.core.phrases import counted
 from designkit.core.progress import progress
-from designkit.core.tree_threads import tree_threads
+from designkit.core.trees import fit_trees
 from designkit.tables.covariates import Category, Numeric
 from designkit.tables.distinct import Distinct, tally_values
 
@@ -31,40 +31,36 @@ def boosted_logits(
     covariates: Sequence[Numeric | Category], treated: Booleans, seed: int
 ) -> Floats:
     """Small trees on binned ranks. The first fold settles how many trees every fold grows."""
-    from sklearn.ensemble import HistGradientBoostingClassifier
-
     read = [each for each in map(tally_values, covariates) if len(each.counts) > 1]
     if not read:
         return np.full(len(treated), logit(treated.mean()))
     matrix = np.column_stack([each.per_unit(_bins(each)) for each in read])
     is_category = np.array([each.values is None for each in read])
-    trees = HistGradientBoostingClassifier(
-        learning_rate=_LEARNING_RATE,
-        max_iter=_MAX_TREES,
-        max_leaf_nodes=_LEAVES,
-        min_samples_leaf=int(np.clip(len(treated) // 10, 2, 20)),
-        l2_regularization=5.0,
-        early_stopping=True,
-        n_iter_no_change=_PATIENCE,
-        random_state=seed % 2**32,
-    )
+    settings = {
+        "learning_rate": _LEARNING_RATE,
+        "max_iter": _MAX_TREES,
+        "max_leaf_nodes": _LEAVES,
+        "min_samples_leaf": int(np.clip(len(treated) // 10, 2, 20)),
+        "l2_regularization": 5.0,
+        "early_stopping": True,
+        "n_iter_no_change": _PATIENCE,
+        "random_state": seed % 2**32,
+    }
     random = np.random.default_rng(seed)
 
     def fit(training: Integers, held_out: Integers) -> Floats:
         used = _thinned(training, treated, random)
         features = _with_ordered_levels(matrix, is_category, used, treated)
-        validation = {}
-        if trees.early_stopping:
+        given = {"X": features[used], "y": treated[used]}
+        if settings["early_stopping"]:
             rows = _thinned(held_out, treated, random)
-            validation = {"X_val": features[rows], "y_val": treated[rows]}
-        trees.fit(features[used], treated[used], **validation)
+            given |= {"X_val": features[rows], "y_val": treated[rows]}
+        n_trees, (logits,) = fit_trees(settings, given, [features[held_out]])
+        settings.update(early_stopping=False, max_iter=n_trees)
         thinning = logit(treated[training].mean()) - logit(treated[used].mean())
-        logits = trees.decision_function(features[held_out]) + thinning
-        trees.set_params(early_stopping=False, max_iter=trees.n_iter_)
-        return logits
+        return logits + thinning
 
-    with tree_threads(matrix.size):
-        return _cross_fit(fit, treated, random)
+    return _cross_fit(fit, treated, random)
 
 
 def classifier_logits(

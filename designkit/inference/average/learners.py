@@ -8,14 +8,22 @@ import numpy as np
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.errors import InputError
 from designkit.core.progress import progress
-from designkit.core.tree_threads import tree_threads
+from designkit.core.trees import fit_trees
 from designkit.inference.average.additive import additive_fit
 from designkit.inference.layout import Layout
 
 FOLDS = 5
 # More rows than this cost time and hardly improve the fit.
 _MOST_ROWS = 40_000
-_LEAF = 10
+_TREES = {
+    "max_iter": 200,
+    "learning_rate": 0.1,
+    "max_leaf_nodes": 8,
+    "min_samples_leaf": 10,
+    "max_bins": 63,
+    "early_stopping": True,
+    "n_iter_no_change": 15,
+}
 # scikit-learn takes no larger seed.
 _SEEDS = 2**32
 _ROWS_FOR_TREES = 50
@@ -61,8 +69,6 @@ def cross_fit(
 
 def boosting(matrix: Floats, treated: Booleans, outcome: Floats, new: Floats, seed: int) -> Floats:
     """Small boosted trees on what a sparse additive fit leaves. Both learn from both groups."""
-    from sklearn.ensemble import HistGradientBoostingRegressor
-
     if len(outcome) > _MOST_ROWS:
         rows = _thinned(treated, seed)
         matrix, treated, outcome = matrix[rows], treated[rows], outcome[rows]
@@ -75,22 +81,11 @@ def boosting(matrix: Floats, treated: Booleans, outcome: Floats, new: Floats, se
     predictions = smooth[n:]
     if n >= _ROWS_FOR_TREES:
         features = np.column_stack([both, smooth, smooth[:, 1] - smooth[:, 0]])
-        trees = HistGradientBoostingRegressor(
-            max_iter=200,
-            learning_rate=0.1,
-            max_leaf_nodes=8,
-            min_samples_leaf=_LEAF,
-            max_bins=63,
-            early_stopping=True,
-            n_iter_no_change=15,
-            random_state=seed,
-        )
         left = outcome - np.where(treated, smooth[:n, 1], smooth[:n, 0])
-        with tree_threads(features.size):
-            trees.fit(np.column_stack([features[:n], treated]), left)
-            for arm in (0, 1):
-                in_arm = np.insert(features[n:], features.shape[1], arm, 1)
-                predictions[:, arm] += trees.predict(in_arm)
+        training = {"X": np.column_stack([features[:n], treated]), "y": left}
+        in_arms = [np.insert(features[n:], features.shape[1], arm, 1) for arm in (0, 1)]
+        fitted = fit_trees({**_TREES, "random_state": seed}, training, in_arms)
+        predictions += np.column_stack(fitted.predictions)
     return centre + scale * predictions
 
 

@@ -1,0 +1,23 @@
+"""Loading scikit-learn on a second core, while a command loads everything else."""
+
+import re
+from contextlib import AbstractContextManager, nullcontext, suppress
+from pathlib import Path
+
+from designkit.core.library_fork import library_in_fork
+
+# Reading the study properly would load the rest first. A wrong guess costs only time.
+_FITS_TREES = re.compile(rb"""^[^#\n]*\b(method|fit|model) *= *["'](auto|boosting)\b""", re.M)
+
+
+def trees_ahead() -> AbstractContextManager[None]:
+    return library_in_fork("sklearn.ensemble")
+
+
+def trees_ahead_of(study: Path) -> AbstractContextManager[None]:
+    """Only if the study file seems to need them."""
+    with suppress(OSError, RuntimeError):
+        path = study.expanduser()
+        if path.is_file() and _FITS_TREES.search(path.read_bytes()):
+            return trees_ahead()
+    return nullcontext()

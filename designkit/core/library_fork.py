@@ -1,0 +1,58 @@
+"""A second process that loads a slow library while a command starts, and then takes its calls."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from typing import Any, TypeVar
+
+from designkit.core.forking import can_fork, start_fork
+
+Output = TypeVar("Output")
+
+
+class _Link:
+    lock = threading.Lock()
+    connection: Connection | None = None
+
+
+@contextmanager
+def library_in_fork(module: str) -> Iterator[None]:
+    """Enter this before anything starts a thread, whose locks the fork would find taken."""
+    with ExitStack() as cleanup:
+        if can_fork():
+            with suppress(OSError):
+                ours, theirs = Pipe()
+                cleanup.enter_context(ours)
+                with theirs:
+                    start_fork(lambda: _serve(module, theirs, ours), cleanup)
+                _Link.connection = ours
+                cleanup.callback(setattr, _Link, "connection", None)
+        yield
+
+
+def call_library(function: Callable[..., Output], *arguments: Any) -> Output:
+    """In the fork, if there is one. What fails or warns there is done again here, and shown."""
+    with _Link.lock:
+        # The link is put back only after a whole answer, so no call can get another's.
+        connection, _Link.connection = _Link.connection, None
+        if connection is not None:
+            with suppress(OSError, EOFError):
+                connection.send((function, arguments))
+                answer: Output = connection.recv()
+                _Link.connection = connection
+                return answer
+    return function(*arguments)
+
+
+def _serve(module: str, connection: Connection, other_end: Connection) -> None:
+    # With its copy of the other end closed, the fork learns when its parent has gone.
+    other_end.close()
+    import_module(module)
+    warnings.simplefilter("error")
+    while True:
+        function, arguments = connection.recv()
+        connection.send(function(*arguments))
