@@ -115,6 +115,53 @@ def test_a_start_from_a_grid_leads_to_the_optimum(only_lines, monkeypatch, desig
 
 
 @pytest.mark.parametrize(
+    ("design", "rules"),
+    [
+        (PAIRS, {"near"}),
+        (PAIRS, {"near", "age"}),
+        (UP_TO_THREE, {"near"}),
+        (UP_TO_THREE, {"near", "soft age"}),
+        (BALANCED, {"near"}),
+        ((dk.full_match, {"max_controls": 2, "max_treated": 2, "unmatched": "drop"}), {"near"}),
+    ],
+)
+@pytest.mark.parametrize("size", [36, 130])
+def test_common_layers_lead_to_the_optimum(only_lines, monkeypatch, design, rules, size):
+    """The larger problems start from a grid."""
+    for name, value in {"_MOST_COPIES": 999, "_FEWEST_ALIKE": 0}.items():
+        monkeypatch.setattr(layers, name, value)
+    for name, value in {"_SLIGHT_THINNING": 2, "_FEWEST_POINTS": 200, "_FEWEST_CELLS": 1}.items():
+        monkeypatch.setattr(coarse_start, name, value)
+    monkeypatch.setattr(solve, "as_exact", lambda problem: None)
+    used = []
+
+    def common(problem):
+        used.append(layers._with_common_layers(layers.find_layers(problem), 10**6))
+        return used[-1]
+
+    monkeypatch.setattr(solve, "find_layers", common)
+    rng = np.random.default_rng(size + len(rules))
+    for _ in range(6):
+        case = crowded_case(rng, *design, rules, size=size)
+        found = case.run()
+        assert score(case, pairs_of(case, found)) == pytest.approx(integer_program(case), rel=1e-7)
+        assert found.verify().gap < 1e-6
+    assert len(used) >= 3 and all(each.common for each in used)
+
+
+def test_near_exact_sites_agree_with_solving_and_pricing(monkeypatch):
+    data = claims(12_000)
+    arguments = data, "z", dk.Propensity(covariates(data))
+    options = {"max_controls": 5, "max_treated": 2, "near_exact": "site", "unmatched": "drop"}
+    layered = dk.full_match(*arguments, **options)
+    monkeypatch.setattr(solve, "find_layers", lambda problem: None)
+    priced = dk.full_match(*arguments, **options)
+    assert layered.certificate.rounds < 5 < priced.certificate.rounds
+    assert layered.total_distance == pytest.approx(priced.total_distance, rel=1e-7)
+    assert layered.verify().proved_optimal
+
+
+@pytest.mark.parametrize(
     ("match", "options"),
     [
         (dk.pair_match, {"exact": "sex"}),

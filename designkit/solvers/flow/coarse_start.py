@@ -13,12 +13,12 @@ from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import inner
 from designkit.solvers.flow.duplicates import collapse, distinct_rows
 from designkit.solvers.flow.layers import Layers
-from designkit.solvers.flow.problem import FlowProblem, Side
+from designkit.solvers.flow.problem import FlowProblem
 from designkit.solvers.flow.residual import Residual, send
-from designkit.solvers.sorting import stable_order
+from designkit.solvers.flow.transfers import CoarseFlow
 
-# The grid leaves at most one point in so many.
-_THINNING, _THINNING_IN_CALIPER = 6, 3
+# The grid leaves at most one point in so many; more stay with a caliper or common layers.
+_THINNING, _SLIGHT_THINNING = 6, 3
 # A caliper must span so many typical cells.
 _CELLS_IN_CALIPER = 4
 # Layers with fewer points are solved directly, as are those that would leave fewer cells.
@@ -37,23 +37,20 @@ class Start(NamedTuple):
     """The optimum on a grid."""
 
     profile: Profile
-    # The grid's node for each of the left nodes that it stands for.
-    groups: Integers
-    # For each of the grid's copies.
-    owners: Integers
-    layers: Integers
-    flow: Integers
+    # For each side.
+    flows: list[CoarseFlow]
 
 
-def coarsen(problem: FlowProblem, layers: Layers) -> tuple[FlowProblem, Layers, Integers] | None:
-    """The problem on a grid and without fine balance, its layers, and where each left node went."""
+def coarsen(
+    problem: FlowProblem, layers: Layers
+) -> tuple[FlowProblem, Layers, list[Integers]] | None:
+    """The problem on a grid and without fine balance, its layers, and where each node went."""
     spans = layers.calipers.hard
     # A grid holds a caliper only roughly, and pairs within one seldom travel far enough to need it.
     if spans and problem.left.high == problem.right.high == 1:
         return None
-    points = layers.count_copies() + len(problem.right)
-    points_in_cell = np.isfinite(layers.charges({})).sum() + len(layers.right.first)
-    cells = points // ((_THINNING_IN_CALIPER if spans else _THINNING) * points_in_cell)
+    points, points_in_cell = layers.count_points()
+    cells = points // ((_SLIGHT_THINNING if spans or layers.common else _THINNING) * points_in_cell)
     if points < _FEWEST_POINTS or cells < _FEWEST_CELLS:
         return None
     sides, kinds = (problem.costs.left, problem.costs.right), (layers.left, layers.right)
@@ -77,7 +74,8 @@ def coarsen(problem: FlowProblem, layers: Layers) -> tuple[FlowProblem, Layers, 
         for kind, group in zip(kinds, groups, strict=True)
     )
     calipers = layers.calipers.take_right(groups[1].first)
-    return coarse, Layers(calipers, layers.rules, left_kinds, right_kinds), groups[0].of_units
+    layers = layers._replace(calipers=calipers, left=left_kinds, right=right_kinds)
+    return coarse, layers, [group.of_units for group in groups]
 
 
 def _marks(positions: Floats, count: int) -> Floats:
@@ -115,31 +113,19 @@ def _interpolate(known: Profile, layers: Integers, positions: Integers, prices: 
         prices[point] = price
 
 
-def deal(
-    side: Side, groups: Integers, owners: Integers, flow: Integers
-) -> tuple[Integers, Integers]:
-    """Deal the flow on some arcs evenly among the nodes of the groups that own those arcs.
-
-    Returns a node and an arc for each unit of flow.
-    """
-    needs = np.bincount(owners, flow).astype(np.int64)
-    arcs = np.repeat(np.arange(len(flow)), flow)
-    arcs = arcs[stable_order(owners[arcs])]
-    units = np.repeat(np.arange(len(groups)), side.counts)
-    units = units[stable_order(groups[units] + side.noise[units] / 2)]
-    sizes, group = np.bincount(groups[units]), owners[arcs]
-    turns = np.arange(len(arcs)) - (np.cumsum(needs) - needs)[group]
-    return units[(np.cumsum(sizes) - sizes)[group] + turns % sizes[group]], arcs
-
-
 @inner
-def run_downhill(graph: Residual, prices: Integers, excess: Integers, entries: Integers) -> None:
-    """Pass any excess along each of the `entries` in turn, if that costs nothing."""
+def run_downhill(
+    graph: Residual, prices: Integers, excess: Integers, entries: Integers, pulled: bool
+) -> None:
+    """Along each of the `entries` in turn, if that costs nothing, pass the excess at its tail.
+
+    If `pulled`, pass what its head lacks instead.
+    """
     _, neighbour, cost, outward, inward, twin = graph
     for entry in entries:
         tail, head = neighbour[twin[entry]], neighbour[entry]
-        if excess[tail] > 0 and cost[entry] == prices[tail] - prices[head]:
-            amount = min(excess[tail], outward[entry])
+        amount = min(-excess[head] if pulled else excess[tail], outward[entry])
+        if amount > 0 and cost[entry] == prices[tail] - prices[head]:
             send(outward, inward, entry, twin[entry], amount)
             excess[tail] -= amount
             excess[head] += amount

@@ -34,11 +34,22 @@ class _Solver:
     # The latest one settled.
     _network: LayeredNetwork
 
-    def __init__(self, problem: FlowProblem, layers: Layers, report: Report, noisy: bool) -> None:
+    def __init__(
+        self,
+        problem: FlowProblem,
+        layers: Layers,
+        report: Report,
+        noisy: bool,
+        finest: FlowProblem | None = None,
+    ) -> None:
+        """Every grid counts in the steps of the `finest` problem, so that prices carry over."""
+        self._finest = finest or problem
+        # The weights and the answer of the latest network, until a proof disturbs it.
+        self._settled: tuple[dict[str, float], Edges, Duals] | None = None
         self.problem, self._layers, self._report, self._noisy = problem, layers, report, noisy
         self.coarse = None
         if found := coarsen(problem, layers):
-            self.coarse, self._groups = _Solver(*found[:2], report, noisy=False), found[2]
+            self.coarse, self._groups = _Solver(*found[:2], report, False, self._finest), found[2]
 
     def in_order(self, *, checked: bool, weights: dict[str, float] | None = None) -> Solution:
         problem = self.problem if checked else self._without_calipers()
@@ -50,7 +61,7 @@ class _Solver:
         self, problem: FlowProblem, weights: dict[str, float], *, hint: Edges | None = None
     ) -> Solution:
         """A `WeightedSolver`. It has no use for a hint."""
-        ruler = ruler_for(problem, self._layers, weights, with_distance=True)
+        ruler = ruler_for(self._finest, self._layers, weights, with_distance=True)
         edges, duals = self._optimum(weights, ruler)
         if np.isinf(problem.costs.of_pairs(edges.left, edges.right)).any():
             raise OffTheLineError
@@ -61,6 +72,7 @@ class _Solver:
     def best_priorities(self, weights: dict[str, float]) -> tuple[dict[str, int], Duals]:
         """A `Prover`, for after `solve`."""
         ruler = ruler_for(self.problem, self._layers, weights, with_distance=False)
+        self._settled = None
         self._network.settle(weights, ruler, self._report)
         edges, duals = self._network.read_out()
         # Without distances a pair may overstep a caliper, though some equally good pair does not.
@@ -71,24 +83,27 @@ class _Solver:
         return replace(self.problem, costs=costs)
 
     def _optimum(self, weights: dict[str, float], ruler: Ruler) -> tuple[Edges, Duals]:
+        if self._settled and self._settled[0] == weights:
+            return self._settled[1:]
         start, may_pay = None, np.ones(len(self.problem.left), dtype=bool)
         if self.coarse:
             duals = self.coarse._optimum(weights, ruler)[1]
             start = self.coarse._network.as_start(self._groups)
-            may_pay = self.coarse._would_pay(duals, _NEARLY)[self._groups]
+            may_pay = self.coarse._would_pay(duals, _NEARLY)[self._groups[0]]
         while True:
             self._network = LayeredNetwork(self.problem, self._layers, self._noisy, may_pay)
             self._network.settle(weights, ruler, self._report, start)
             edges, duals = self._network.read_out()
             if not (self._would_pay(duals, 1.0) & ~may_pay).any():
+                self._settled = weights, edges, duals
                 return edges, duals
             may_pay |= self._would_pay(duals, _NEARLY)
 
     def _would_pay(self, duals: Duals, share: float) -> Booleans:
         """The left nodes for which a dear layer might be worth this share of its charge."""
-        layers = self._layers
-        highest = np.full(len(layers.right.first), -np.inf)
-        np.maximum.at(highest, layers.right.of_units, duals.right)
+        layers, copies = self._layers, self._network.transfers.right
         charges = layers.charges(duals.weights)
+        highest = np.full(len(charges), -np.inf)
+        np.maximum.at(highest, copies.layers, duals.right[copies.owners])
         least = np.where(charges > 0, share * charges - highest[:, None], np.inf).min(axis=0)
         return duals.left > least[layers.left.of_units]
