@@ -37,8 +37,8 @@ def check(case):
 @pytest.fixture
 def mends(monkeypatch):
     """One entry for each optimum on the line that had to be mended."""
-    calls, mended = [], two_sided._mended
-    monkeypatch.setattr(two_sided, "_mended", lambda *given: calls.append(1) or mended(*given))
+    calls, mended = [], two_sided.mended
+    monkeypatch.setattr(two_sided, "mended", lambda *given: calls.append(1) or mended(*given))
     return calls
 
 
@@ -57,7 +57,7 @@ def test_equals_the_integer_program(only_lines, monkeypatch, limits, rules):
 @pytest.mark.parametrize("limits", [(3, 1), (3, 2)], ids=str)
 def test_a_grid_may_start_a_match_in_a_caliper(only_lines, monkeypatch, limits, rules):
     monkeypatch.setattr(layers, "_MOST_COPIES", 99)
-    settings = {"_THINNING_IN_CALIPER": 2, "_FEWEST_POINTS": 0, "_FEWEST_CELLS": 1}
+    settings = {"_SLIGHT_THINNING": 2, "_FEWEST_POINTS": 0, "_FEWEST_CELLS": 1}
     for name, value in (settings | {"_CELLS_IN_CALIPER": 0}).items():
         monkeypatch.setattr(coarse_start, name, value)
     grids, marks = [], coarse_start._marks

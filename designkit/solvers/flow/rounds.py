@@ -36,6 +36,12 @@ _CROWD_SHARE = 0.04
 _SMOOTH_MARGIN = 0.5
 # Paths between hubs that take more than this share of a round's budget are wading through ties.
 _HUB_SHARE = 0.2
+# A mend that has a limit may take so many rounds.
+_MOST_MENDS = 25
+
+
+class SlowMendError(Exception):
+    """A start has proved to be further from the optimum than it seemed."""
 
 
 def solve_weighted(
@@ -56,8 +62,7 @@ def solve_weighted(
     candidates = None if dense else Candidates(problem)
     pairs = candidates.nearest() if candidates else all_pairs(problem)
     if candidates and hint is not None:
-        hinted = Pairs(hint.left, hint.right, costs.of_pairs(hint.left, hint.right))
-        pairs = merge_pairs(pairs, Pairs._make(column[hinted.cost < np.inf] for column in hinted))
+        pairs = merge_pairs(pairs, _allowed(problem, hint))
     typical = _typical_cost(problem, pairs) if costs.with_distance else 1.0
     network = Network(problem, weights, NOISE * typical * (noisy and costs.with_distance))
     network.add_pairs(pairs)
@@ -85,9 +90,16 @@ def solve_from(
 
 
 def solve_near(
-    problem: FlowProblem, weights: dict[str, float], report: Report, start: Solution
+    problem: FlowProblem,
+    weights: dict[str, float],
+    report: Report,
+    start: Solution,
+    offers: Edges | None,
 ) -> Solution:
-    """`solve_weighted` from pairs and duals that are nearly optimal. Some pairs may be banned."""
+    """`solve_weighted` from pairs and duals that are nearly optimal. Some pairs may be banned.
+
+    With `offers`, which are more pairs to try, it raises `SlowMendError` rather than go on.
+    """
     edges, duals = start.edges, start.duals
     candidates, costs = Candidates(problem), problem.costs.of_pairs(edges.left, edges.right)
     nearest, allowed = candidates.nearest(), costs < np.inf
@@ -97,13 +109,20 @@ def solve_near(
     network.add_pairs(used)
     network.carry(edges.flow[allowed])
     network.prices[: network.n_units] = np.r_[duals.left, -duals.right]
+    if offers:
+        nearest = merge_pairs(nearest, _allowed(problem, offers))
     network.add_pairs(pairs_not_in(used, nearest))
     # The duals were lowered for safety, which is no reason to undo the flow.
     total = problem.costs.weighted({}).of_pairs(used.left, used.right).sum()
     shade = largest_shade(network.prices, total / max(len(used.cost), 1))
     search = _Search(network, typical, report, tolerance=3 * shade)
-    search.mend(candidates)
+    search.mend(candidates, is_limited=bool(offers))
     return search.solution()
+
+
+def _allowed(problem: FlowProblem, edges: Edges) -> Pairs:
+    pairs = Pairs(edges.left, edges.right, problem.costs.of_pairs(edges.left, edges.right))
+    return Pairs._make(column[pairs.cost < np.inf] for column in pairs)
 
 
 def _typical_cost(problem: FlowProblem, pairs: Pairs) -> float:
@@ -169,10 +188,12 @@ class _Search:
             network.add_pairs(pairs, schedule.slack)
             before, was_parked = duals, len(parked)
 
-    def mend(self, candidates: Candidates) -> None:
+    def mend(self, candidates: Candidates, is_limited: bool = False) -> None:
         """Rounds with no ceilings or bidding, which would undo a flow that is nearly optimal."""
         while True:
-            graph = self.settle(may_bid=False)
+            if is_limited and self._round == _MOST_MENDS:
+                raise SlowMendError
+            graph = self.settle(may_bid=False, is_limited=is_limited)
             pairs = candidates.underpriced(self._duals, np.zeros(len(self._duals)), graph)
             if not len(pairs.cost):
                 return
@@ -204,7 +225,7 @@ class _Search:
         self._schedule.start_smoothly()
         return np.r_[left, right]
 
-    def settle(self, may_bid: bool = True) -> Residual:
+    def settle(self, may_bid: bool = True, is_limited: bool = False) -> Residual:
         """Make the flow feasible, and optimal up to the slack, on the pairs now in the network."""
         network, schedule, prices = self._network, self._schedule, self._network.prices
         self._round += 1
@@ -221,11 +242,13 @@ class _Search:
             arcs, network.supply, prices, allowed, self._storage
         )
         if not schedule.slack:
-            budget = schedule.budget(len(graph.cost)) if may_bid else np.inf
+            budget = schedule.budget(len(graph.cost)) if may_bid or is_limited else np.inf
             if cancels:
                 is_optimal = cancel_cycles(graph, prices, schedule.typical, budget, tick)
             else:
                 is_optimal = self._settle_exactly(graph, entries, excess, budget, tick)
+            if is_limited and not is_optimal:
+                raise SlowMendError
             if not is_optimal:
                 schedule.start_bidding()
         if slack := schedule.slack:

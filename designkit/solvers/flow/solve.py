@@ -22,6 +22,7 @@ from designkit.solvers.flow.priorities import best_priorities, priority_values, 
 from designkit.solvers.flow.problem import SHORTFALL, Duals, FlowProblem, Solution
 from designkit.solvers.flow.regions import find_regions, solve_by_region
 from designkit.solvers.flow.rounds import Report, solve_weighted
+from designkit.solvers.flow.swaps import solve_by_swaps
 from designkit.solvers.flow.two_sided import solve_two_sided
 
 
@@ -90,7 +91,7 @@ def _is_worth_trying(exact: FlowProblem) -> bool:
 
 
 def _on_lines(nodes: FlowProblem, one_will_do: bool, report: Report) -> Iterator[Solution]:
-    """Solutions on one line, and then on layers, unless they break a rule."""
+    """Solutions on one line, and then on layers, unless they break a rule; or else by swaps."""
     if nodes.is_two_sided and (calipers := calipers_along(nodes)).by_both:
         yield from filter(None, [solve_two_sided(nodes, calipers, report)])
         return
@@ -100,6 +101,8 @@ def _on_lines(nodes: FlowProblem, one_will_do: bool, report: Report) -> Iterator
         with suppress(OffTheLineError):
             for noisy in (True, False):
                 yield solve_in_layers(nodes, layers, report, noisy)
+    elif one_will_do:
+        yield from filter(None, [solve_by_swaps(nodes, calipers_along(nodes), report)])
 
 
 def _on_one_line(nodes: FlowProblem, report: Report) -> Iterator[Solution]:

@@ -8,25 +8,23 @@ crowd, each takes just the partners that it needs, so the limit must count no mo
 sweep with the hard calipers alone shows which they are.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from designkit.core.arrays import Integers
 from designkit.core.threads import dot
-from designkit.solvers.flow.arrangement import arrange
 from designkit.solvers.flow.bound import GOOD_GAP, dual_bound
 from designkit.solvers.flow.layered_solver import solve_in_layers
 from designkit.solvers.flow.layers import find_layers
 from designkit.solvers.flow.line import Line, solve_on_line
 from designkit.solvers.flow.line_reach import Calipers
-from designkit.solvers.flow.priorities import priority_values, solve_in_order
-from designkit.solvers.flow.problem import Duals, Edges, FlowProblem, Solution
-from designkit.solvers.flow.rounds import Report, solve_near
+from designkit.solvers.flow.mending import mended
+from designkit.solvers.flow.priorities import priority_values
+from designkit.solvers.flow.problem import Duals, FlowProblem, Solution
+from designkit.solvers.flow.rounds import Report
+from designkit.solvers.flow.swaps import solve_by_swaps
 
 
 def solve_two_sided(problem: FlowProblem, calipers: Calipers, report: Report) -> Solution | None:
-    """For a problem arranged for the line. None if its rules suit neither one line nor layers."""
+    """For a problem arranged for the line. None if the line is of too little help."""
     solution = solve_on_line(Line(problem, True, calipers.without_soft()), checked=False)
     if _is_proved(problem, solution):
         return solution
@@ -35,7 +33,7 @@ def solve_two_sided(problem: FlowProblem, calipers: Calipers, report: Report) ->
     by_right = calipers._replace(by_left=False, by_both=False, at_need=at_need)
     if len(calipers.axes) < len(problem.costs.rules):
         if (layers := find_layers(problem)) is None:
-            return None
+            return solve_by_swaps(problem, by_right if calipers.soft else calipers, report)
         layers = layers._replace(calipers=by_right.without_soft())
         solution = solve_in_layers(problem, layers, report, noisy=True)
     elif problem.left.spare or problem.right.spare or problem.is_unrestricted:
@@ -43,7 +41,7 @@ def solve_two_sided(problem: FlowProblem, calipers: Calipers, report: Report) ->
         return None
     elif calipers.soft:
         solution = solve_on_line(Line(problem, True, by_right), checked=False)
-    return solution if _is_proved(problem, solution) else _mended(problem, solution, report)
+    return solution if _is_proved(problem, solution) else mended(problem, solution, report)
 
 
 def _is_proved(problem: FlowProblem, solution: Solution) -> bool:
@@ -63,37 +61,4 @@ def _is_proved(problem: FlowProblem, solution: Solution) -> bool:
     return total + unproved(solution.duals) <= GOOD_GAP * total and all(
         unproved(solution.proofs[name]) < 0.5 if name in solution.proofs else not value
         for name, value in values.items()
-    )
-
-
-def _mended(problem: FlowProblem, start: Solution, report: Report) -> Solution:
-    """The optimum, from pairs and duals that are nearly right."""
-    arrangement = arrange(problem)
-    places = arrangement.left, arrangement.right
-    originals = np.argsort(places[0]), np.argsort(places[1])
-    start = _renumbered(start, places, originals)
-
-    def solver(
-        problem: FlowProblem, weights: dict[str, float], *, hint: Edges | None = None
-    ) -> Solution:
-        return solve_near(problem, weights, report, start)
-
-    found = solve_in_order(arrangement.nodes, solver, report, weights=start.duals.weights)
-    return _renumbered(found, originals, places)
-
-
-def _renumbered(
-    solution: Solution, new: tuple[Integers, Integers], old: tuple[Integers, Integers]
-) -> Solution:
-    """For each side, `new` gives each node's new number, and `old` undoes that."""
-
-    def moved(duals: Duals) -> Duals:
-        return replace(duals, left=duals.left[old[0]], right=duals.right[old[1]])
-
-    left, right, flow = solution.edges
-    return replace(
-        solution,
-        edges=Edges(new[0][left], new[1][right], flow),
-        duals=moved(solution.duals),
-        proofs={name: moved(proof) for name, proof in solution.proofs.items()},
     )
