@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
+from designkit.core.threads import dot
 from designkit.solvers.costs import Points, Rule
 from designkit.solvers.finds import Pairs
 from designkit.solvers.flow.candidates import merge_pairs
@@ -56,8 +57,11 @@ def can_be_thinned(problem: FlowProblem) -> bool:
 
 def smooth_duals(
     problem: FlowProblem, solve: Callable[[FlowProblem], Solution], typical: float
-) -> tuple[Floats, Pairs]:
-    """Duals for the right nodes, and likely pairs. The sides must be in spatial order."""
+) -> tuple[Floats, Pairs, float]:
+    """Duals for the right nodes, likely pairs, and the mean distance to expect.
+
+    The sides must be in spatial order.
+    """
     costs = problem.costs
     left, left_members = _runs(_labels(costs.left, costs.rules))
     right, right_members = _runs(_labels(costs.right, costs.rules))
@@ -79,11 +83,12 @@ def smooth_duals(
     nodes = left_members[found.right, found.left % _MERGED]
     nodes = np.where(nodes < 0, left.first[found.right], nodes)
     pairs = Pairs(nodes, found.left, problem.costs.of_pairs(nodes, found.left))
-    lengths = problem.costs.of_pairs(left.first[edges.left], right.first[edges.right])
-    far = lengths > _FAR * typical
+    ends = left.first[edges.left], right.first[edges.right]
+    far = problem.costs.of_pairs(*ends) > _FAR * typical
     between = _between_runs(problem, left_members[edges.left[far]], right_members[edges.right[far]])
     pairs = merge_pairs(pairs, between)
-    return np.bincount(found.left, offers + shift, count).astype(float), pairs
+    mean = dot(problem.costs.weighted({}).of_pairs(*ends), edges.flow) / max(edges.flow.sum(), 1)
+    return np.bincount(found.left, offers + shift, count).astype(float), pairs, mean
 
 
 def _between_runs(problem: FlowProblem, left_runs: Integers, right_runs: Integers) -> Pairs:

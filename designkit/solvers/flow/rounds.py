@@ -214,7 +214,7 @@ class _Search:
                 problem, network.weights, self._report, dense=False, noisy=False, rough=True
             )
 
-        right, likely = smooth_duals(network.problem, solve, typical)
+        right, likely, mean_distance = smooth_duals(network.problem, solve, typical)
         duals = np.r_[network.best_offers(right), right]
         pairs = candidates.at_smooth_duals(duals, _SMOOTH_MARGIN * typical, graph)
         own = Pairs(network.pairs.tail, network.pairs.head - n_left, network.pairs.cost)
@@ -222,7 +222,7 @@ class _Search:
         network.widen_ceilings()
         left = network.best_offers(right)
         network.prices[: network.n_units] = np.r_[left, -right]
-        self._schedule.start_smoothly()
+        self._schedule.start_smoothly(mean_distance)
         return np.r_[left, right]
 
     def settle(self, may_bid: bool = True, is_limited: bool = False) -> Residual:

@@ -21,6 +21,8 @@ _LAST_SLACK = 2e-3
 _ROUGH_SLACK = 0.1
 # The share below which bidding has made the prices worth a screen of all the pairs.
 _SCREENING_SLACK = 0.03
+# At smooth prices, a typical cost is at least this share of the mean distance in the thinned match.
+_SHARE_OF_MEAN = 1 / 3
 # Parked nodes are strays if they are fewer than this share of those that need partners.
 _STRAY_SHARE = 0.003
 # While bidding, an idle pair stays if it is overpriced by less than so many slacks. Smooth prices
@@ -40,11 +42,18 @@ class Schedule:
     def __init__(self, typical: float, needy: int, is_large: bool) -> None:
         self.typical = self.step = typical
         self.slack, self.is_smooth = 0.0, False
-        self.rough_slack, self._last_slack = _ROUGH_SLACK * typical, _LAST_SLACK * typical
-        self.screening_slack = _SCREENING_SLACK * typical
+        self._last_slack = _LAST_SLACK * typical
         self._patience, self._bidding_patience = _PATIENCE, _BIDDING_PATIENCE
         self._needy, self._is_large = needy, is_large
         self._first_slack = _FIRST_SLACK_IF_LARGE if is_large else _FIRST_SLACK
+
+    @property
+    def rough_slack(self) -> float:
+        return _ROUGH_SLACK * self.typical
+
+    @property
+    def screening_slack(self) -> float:
+        return _SCREENING_SLACK * self.typical
 
     @property
     def has_bid(self) -> bool:
@@ -60,7 +69,9 @@ class Schedule:
             return _PATIENCE_WHILE_CLIMBING * (entries + _SMALL_GRAPH)
         return budget
 
-    def start_smoothly(self) -> None:
+    def start_smoothly(self, mean_distance: float) -> None:
+        """On skewed or tied data a crowd's pairs can be hundreds of times as long as the first."""
+        self.typical = max(self.typical, _SHARE_OF_MEAN * mean_distance)
         self.step, self.slack, self.is_smooth = self.typical, self.rough_slack, True
         # Bidding is to come first, so paths will be as patient as after a failure.
         self._patience *= _MORE_PATIENCE
