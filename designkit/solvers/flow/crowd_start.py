@@ -26,8 +26,8 @@ from designkit.solvers.tree import build_tree
 _MERGED = 8
 # A pair of merged nodes is far if it costs so many times as much as a typical pair.
 _FAR = 2
-# On a line, ties make bidding from such prices slow. In many dimensions, prices are never smooth.
-_DIMENSIONS = range(2, 7)
+# In many dimensions, prices are never smooth.
+_DIMENSIONS = range(1, 7)
 # Where fewer nodes share a label, on average, those that are merged lie too far apart.
 _LEAST_WITH_LABEL = 50
 

@@ -222,7 +222,7 @@ class _Search:
         network.widen_ceilings()
         left = network.best_offers(right)
         network.prices[: network.n_units] = np.r_[left, -right]
-        self._schedule.start_smoothly(mean_distance)
+        self._schedule.start_smoothly(mean_distance, is_on_line(network.problem.costs))
         return np.r_[left, right]
 
     def settle(self, may_bid: bool = True, is_limited: bool = False) -> Residual:

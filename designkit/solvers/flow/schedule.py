@@ -69,9 +69,12 @@ class Schedule:
             return _PATIENCE_WHILE_CLIMBING * (entries + _SMALL_GRAPH)
         return budget
 
-    def start_smoothly(self, mean_distance: float) -> None:
+    def start_smoothly(self, mean_distance: float, on_line: bool) -> None:
         """On skewed or tied data a crowd's pairs can be hundreds of times as long as the first."""
         self.typical = max(self.typical, _SHARE_OF_MEAN * mean_distance)
+        # Fine bidding settles near ties sooner than paths do, but on a line the ties are exact.
+        if on_line:
+            self._last_slack = _LAST_SLACK * self.typical
         self.step, self.slack, self.is_smooth = self.typical, self.rough_slack, True
         # Bidding is to come first, so paths will be as patient as after a failure.
         self._patience *= _MORE_PATIENCE
