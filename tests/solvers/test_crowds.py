@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import designkit as dk
-from designkit.solvers.flow import crowd_start, herds, problem, rounds
+from designkit.solvers.flow import crowd_start, herds, problem, rounds, solve
 
 
 @pytest.fixture
@@ -69,6 +69,30 @@ def test_pairs_with_rules_on_few_values_equal_scipy(starts, rule, controls, trea
         unmatched="drop",
     )
     assert design.total_distance == pytest.approx(lengths[chosen][~is_banned[chosen]].sum())
+    assert design.verify().proved_optimal
+    assert starts
+
+
+@pytest.mark.parametrize(("controls", "treated"), [(1, 750), (3, 300)])
+@pytest.mark.parametrize("kind", ["squared", "soft caliper", "skewed and tied"])
+def test_pairs_on_or_near_one_dimension_equal_scipy(starts, monkeypatch, kind, controls, treated):
+    data = far_apart(controls, treated, 9)
+    data = data.assign(b=np.exp(data.a), year=(data.c > 0) * 1)
+    columns = ["b", "year"] if kind == "skewed and tied" else ["a"]
+    costs = cdist(*(data.loc[data.z == arm, columns] for arm in (1, 0)))
+    calipers = []
+    if kind == "soft caliper":
+        years = cdist(*(data.loc[data.z == arm, ["year"]] for arm in (1, 0)))
+        costs += 5 * np.maximum(costs - 0.5, 0) + 2 * years
+        calipers = [dk.Caliper("a", 0.5, penalty=5), dk.Caliper("year", 0, penalty=2)]
+    distance = dk.Euclidean(columns)
+    if kind == "squared":
+        costs, distance = costs**2, dk.Mahalanobis(columns, squared=True)
+    monkeypatch.setattr(solve, "solve_by_swaps", lambda *given: None)
+    design = dk.pair_match(data, "z", distance, controls=controls, calipers=calipers)
+    sets = design.sets.fillna(-1).to_numpy(int)
+    total, costs = costs[sets[:treated, None] == sets[treated:]].sum(), costs.repeat(controls, 0)
+    assert total == pytest.approx(costs[linear_sum_assignment(costs)].sum())
     assert design.verify().proved_optimal
     assert starts
 
