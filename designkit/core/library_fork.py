@@ -1,15 +1,18 @@
 """A second process that loads a slow library while a command starts, and then takes its calls."""
 
+from __future__ import annotations
+
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
-from multiprocessing import Pipe
-from multiprocessing.connection import Connection
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from designkit.core.forking import can_fork, start_fork
+
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
 
 Output = TypeVar("Output")
 
@@ -24,6 +27,8 @@ def library_in_fork(module: str) -> Iterator[None]:
     """Enter this before anything starts a thread, whose locks the fork would find taken."""
     with ExitStack() as cleanup:
         if can_fork():
+            from multiprocessing import Pipe
+
             with suppress(OSError):
                 ours, theirs = Pipe()
                 cleanup.enter_context(ours)
