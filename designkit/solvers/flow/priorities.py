@@ -15,7 +15,14 @@ import numpy as np
 from designkit.core.arrays import Floats
 from designkit.core.threads import dot
 from designkit.solvers.flow.arrangement import arrange
-from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Solution
+from designkit.solvers.flow.problem import (
+    SHORTFALL,
+    Duals,
+    Edges,
+    FlowProblem,
+    Solution,
+    merged_edges,
+)
 from designkit.solvers.flow.regions import Regions, find_regions
 from designkit.solvers.flow.rounds import Report, solve_from, solve_weighted
 
@@ -85,10 +92,8 @@ def best_priorities(
     if hint is None or arrangement.route == "dense":
         best = solve_weighted(nodes, weights, report, dense=arrangement.route == "dense")
     else:
-        keys = arrangement.left[hint.left] << 32 | arrangement.right[hint.right]
-        keys, places = np.unique(keys, return_inverse=True)
-        flow = np.bincount(places, hint.flow).astype(np.int64)
-        best = solve_from(nodes, weights, report, Edges(keys >> 32, keys & (2**32 - 1), flow))
+        start = merged_edges(arrangement.left[hint.left], arrangement.right[hint.right], hint.flow)
+        best = solve_from(nodes, weights, report, start)
     return priority_values(nodes, best.edges), arrangement.spread(best.duals)
 
 

@@ -99,6 +99,12 @@ class Edges(NamedTuple):
     flow: Integers
 
 
+def merged_edges(left: Integers, right: Integers, flow: Integers | None = None) -> Edges:
+    """One edge for each distinct pair of nodes. Without `flow`, each pair given counts once."""
+    keys, places = np.unique(left << 32 | right, return_inverse=True)
+    return Edges(keys >> 32, keys & (2**32 - 1), np.bincount(places, flow).astype(np.int64))
+
+
 @dataclass(frozen=True)
 class Duals:
     """Prices that bound from below the cost plus each priority times its weight."""

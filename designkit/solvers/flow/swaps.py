@@ -13,7 +13,7 @@ from designkit.solvers.costs import Costs
 from designkit.solvers.flow.line import Line, solve_on_line
 from designkit.solvers.flow.line_reach import Calipers
 from designkit.solvers.flow.mending import mended
-from designkit.solvers.flow.problem import SHORTFALL, Edges, FlowProblem, Solution
+from designkit.solvers.flow.problem import SHORTFALL, Edges, FlowProblem, Solution, merged_edges
 from designkit.solvers.flow.rounds import Report, SlowMendError
 from designkit.solvers.flow.surplus import without_surplus
 
@@ -41,7 +41,7 @@ def solve_by_swaps(problem: FlowProblem, calipers: Calipers, report: Report) -> 
     broken = _swap(costs, held, left, right)
     if len(broken) >= _MOST_BROKEN * len(left):
         return None
-    start = replace(start, edges=without_surplus(problem, _merged(left, right)))
+    start = replace(start, edges=without_surplus(problem, merged_edges(left, right)))
     try:
         return mended(problem, start, report, _offers(left, right, broken))
     except SlowMendError:
@@ -76,9 +76,4 @@ def _offers(left: Integers, right: Integers, broken: Integers) -> Edges:
     own = np.r_[np.arange(count), broken.repeat(min(_OFFERS, count // max(len(broken), 1)))]
     removes = random.choice([-1, 1], len(own)) * (1 + _FURTHEST * count) ** random.random(len(own))
     other = np.clip(own + removes.astype(np.int64), 0, count - 1)
-    return _merged(np.r_[left[own], left[other]], np.r_[right[other], right[own]])
-
-
-def _merged(left: Integers, right: Integers) -> Edges:
-    keys, flow = np.unique(left << 32 | right, return_counts=True)
-    return Edges(keys >> 32, keys & (2**32 - 1), flow)
+    return merged_edges(np.r_[left[own], left[other]], np.r_[right[other], right[own]])
