@@ -53,6 +53,12 @@ def crowded_case(rng, match, options, rules, size=36):
     return Case(match, data, dk.Euclidean("x"), options, costs, priorities)
 
 
+def check(case):
+    found = case.run()
+    assert score(case, pairs_of(case, found)) == pytest.approx(integer_program(case), rel=1e-7)
+    assert found.verify().gap < 1e-6
+
+
 @pytest.mark.parametrize(
     ("design", "rules"),
     [
@@ -76,10 +82,7 @@ def test_equals_the_integer_program(only_lines, monkeypatch, design, rules):
     monkeypatch.setattr(pooled_paths, "_WORK_PER_CALL", 20)
     rng = np.random.default_rng(len(rules))
     for _ in range(12):
-        case = crowded_case(rng, *design, rules)
-        found = case.run()
-        assert score(case, pairs_of(case, found)) == pytest.approx(integer_program(case), rel=1e-7)
-        assert found.verify().gap < 1e-6
+        check(crowded_case(rng, *design, rules))
 
 
 @pytest.mark.parametrize(
@@ -107,10 +110,7 @@ def test_a_start_from_a_grid_leads_to_the_optimum(only_lines, monkeypatch, desig
     )
     rng = np.random.default_rng(len(rules))
     for _ in range(6):
-        case = crowded_case(rng, *design, rules, size=130)
-        found = case.run()
-        assert score(case, pairs_of(case, found)) == pytest.approx(integer_program(case), rel=1e-7)
-        assert found.verify().gap < 1e-6
+        check(crowded_case(rng, *design, rules, size=130))
     assert len(starts) >= 3
 
 
@@ -142,10 +142,7 @@ def test_common_layers_lead_to_the_optimum(only_lines, monkeypatch, design, rule
     monkeypatch.setattr(solve, "find_layers", common)
     rng = np.random.default_rng(size + len(rules))
     for _ in range(6):
-        case = crowded_case(rng, *design, rules, size=size)
-        found = case.run()
-        assert score(case, pairs_of(case, found)) == pytest.approx(integer_program(case), rel=1e-7)
-        assert found.verify().gap < 1e-6
+        check(crowded_case(rng, *design, rules, size=size))
     assert len(used) >= 3 and all(each.common for each in used)
 
 

@@ -6,8 +6,7 @@ import pytest
 import designkit as dk
 from designkit.solvers.flow import rounds, solve, swaps, two_sided
 from tests.claims import claims, covariates
-from tests.matching.oracles import integer_program, pairs_of, score
-from tests.solvers.test_layers import PAIRS, UP_TO_THREE, crowded_case
+from tests.solvers.test_layers import PAIRS, UP_TO_THREE, check, crowded_case
 
 TWO_SIDED = (dk.full_match, {"max_controls": 3, "max_treated": 2, "unmatched": "drop"})
 
@@ -35,10 +34,7 @@ def test_equals_the_integer_program(only_lines, monkeypatch, answers, design, ru
     monkeypatch.setattr(rounds, "_MOST_MENDS", 99)
     rng = np.random.default_rng(len(rules))
     for _ in range(8):
-        case = crowded_case(rng, *design, rules, size=60)
-        found = case.run()
-        assert score(case, pairs_of(case, found)) == pytest.approx(integer_program(case), rel=1e-7)
-        assert found.verify().gap < 1e-6
+        check(crowded_case(rng, *design, rules, size=60))
     assert sum(answers) >= 4
 
 

@@ -15,8 +15,7 @@ from designkit.solvers.flow import (
     two_sided,
 )
 from tests.claims import claims, covariates
-from tests.matching.oracles import integer_program, pairs_of, score
-from tests.solvers.test_layers import crowded_case
+from tests.solvers.test_layers import check, crowded_case
 
 LIMITS = [(2, 2), (3, None), (None, 2), (4, 2)]
 ON_ONE_LINE = [{"hard"}, {"soft"}, {"soft", "hard"}]
@@ -26,12 +25,6 @@ IN_LAYERS = [{"age"}, {"age", "near"}, {"age", "hard"}, {"near", "hard", "soft a
 def restricted(most_controls, most_treated, **others):
     limits = {"max_controls": most_controls, "max_treated": most_treated}
     return dk.full_match, {**limits, "unmatched": "drop", **others}
-
-
-def check(case):
-    found = case.run()
-    assert score(case, pairs_of(case, found)) == pytest.approx(integer_program(case), rel=1e-7)
-    assert found.verify().gap < 1e-6
 
 
 @pytest.fixture
