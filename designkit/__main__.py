@@ -1,6 +1,12 @@
 """`python -m designkit`."""
 
-from designkit.cli import main
+import sys
+
+from designkit.cli import _program, main
 
 if __name__ == "__main__":
-    main()
+    # Otherwise another program may be running this file, and have more to do afterwards.
+    if sys.orig_argv[1:3] == ["-m", "designkit"]:
+        _program()
+    else:
+        main()

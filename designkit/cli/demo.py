@@ -10,10 +10,7 @@ from designkit.cli.terminal import say
 from designkit.core.errors import InputError
 from designkit.datasets.cohort import simulated_cohort
 from designkit.datasets.examples import card
-from designkit.report.labels import Labels
-from designkit.report.sections.balance import balance_in_words
-from designkit.report.sections.finding import bias_sentence, lead_sentence, verdict_sentence
-from designkit.study.automatic import run_study
+from designkit.study.automatic import AutomaticStudy, run_study
 from designkit.tables.write import check_output
 
 _FAMILY = ["iq", "father_educ", "mother_educ"]
@@ -27,6 +24,17 @@ def run_demo(out: Path) -> None:
     say(f"{title}\n{fill(data.attrs['source'], _WIDTH)}\n")
 
     study = run_study(data, "degree", "log_wage", covariates)
+    _summarise(study, data)
+    study.write_report(path, title=title)
+    say(f"\nWrote {path}")
+
+
+def _summarise(study: AutomaticStudy, data: pd.DataFrame) -> None:
+    # These bring in matplotlib, which by now has been loaded while the trees were fitted.
+    from designkit.report.labels import Labels
+    from designkit.report.sections.balance import balance_in_words
+    from designkit.report.sections.finding import bias_sentence, lead_sentence, verdict_sentence
+
     say(study.design, fill(f"{balance_in_words(study.balance)} {study.balance.verdict}", _WIDTH))
     finding = AverageEffectFinding(study.effect)
     sentences = [
@@ -34,8 +42,6 @@ def run_demo(out: Path) -> None:
         f"{verdict_sentence(finding)} {bias_sentence(finding)}",
     ]
     say("\n" + "\n\n".join(fill(text, _WIDTH) for text in sentences))
-    study.write_report(path, title=title)
-    say(f"\nWrote {path}")
 
 
 def _demo_data() -> tuple[pd.DataFrame, list[str], str]:

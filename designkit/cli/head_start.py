@@ -8,10 +8,17 @@ from designkit.core.library_fork import library_in_fork
 
 # Reading the study properly would load the rest first. A wrong guess costs only time.
 _FITS_TREES = re.compile(rb"""^[^#\n]*\b(method|fit|model) *= *["'](auto|boosting)\b""", re.M)
+# What the intervals and the report will need, in pieces about as long to load as a fit is to run.
+_NEEDED_LATER = (
+    *(f"matplotlib.{name}" for name in ("colors", "text", "image", "axes", "figure")),
+    *(f"scipy.{name}" for name in ("sparse.linalg", "spatial", "optimize")),
+    "jinja2",
+    "designkit.report.document",
+)
 
 
 def trees_ahead() -> AbstractContextManager[None]:
-    return library_in_fork("sklearn.ensemble")
+    return library_in_fork("sklearn.ensemble", without=["pandas"], meanwhile=_NEEDED_LATER)
 
 
 def trees_ahead_of(study: Path) -> AbstractContextManager[None]:

@@ -5,6 +5,7 @@ constants from other files. Its index can also pair a signature with another's c
 processes write at once. Here each entry is one file, checksummed and put in place atomically.
 """
 
+import io
 import os
 import pickle
 import secrets
@@ -44,7 +45,7 @@ class CodeCache(caching.NullCache):
                     content = path.read_bytes()
                     checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
                     if checksum == self._checksum(payload):
-                        return _rebuild(context, *pickle.loads(payload))
+                        return _rebuild(context, *_CodeReader(io.BytesIO(payload)).load())
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -69,6 +70,19 @@ class CodeCache(caching.NullCache):
     def _checksum(self, payload: bytes) -> bytes:
         """It covers the constants too, so new values replace an entry and do not add one."""
         return sha256(frozen_globals(self._function).encode() + payload).digest()
+
+
+class _CodeReader(pickle.Unpickler):
+    """Code names the Numba modules that it was made from. Only Python objects need their globals.
+
+    This code uses no such objects, so it is spared those slow imports.
+    """
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if (module, name) != ("numba.core.environment", "_rebuild_env"):
+            return found
+        return lambda home, *rest: found("numba" if home.startswith("numba.") else home, *rest)
 
 
 def _external_symbols(library: Any) -> list[str]:

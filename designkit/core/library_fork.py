@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -20,11 +21,18 @@ Output = TypeVar("Output")
 class _Link:
     lock = threading.Lock()
     connection: Connection | None = None
+    to_import: Iterator[str] = iter(())
 
 
 @contextmanager
-def library_in_fork(module: str) -> Iterator[None]:
-    """Enter this before anything starts a thread, whose locks the fork would find taken."""
+def library_in_fork(
+    module: str, *, without: Sequence[str] = (), meanwhile: Sequence[str] = ()
+) -> Iterator[None]:
+    """Enter this before anything starts a thread, whose locks the fork would find taken.
+
+    The fork skips the library's optional imports that are named in `without`. This process imports
+    the modules in `meanwhile`, which it will need later, one by one while it waits for answers.
+    """
     with ExitStack() as cleanup:
         if can_fork():
             from multiprocessing import Pipe
@@ -33,8 +41,8 @@ def library_in_fork(module: str) -> Iterator[None]:
                 ours, theirs = Pipe()
                 cleanup.enter_context(ours)
                 with theirs:
-                    start_fork(lambda: _serve(module, theirs, ours), cleanup)
-                _Link.connection = ours
+                    start_fork(lambda: _serve(module, without, theirs, ours), cleanup)
+                _Link.connection, _Link.to_import = ours, iter(meanwhile)
                 cleanup.callback(setattr, _Link, "connection", None)
         yield
 
@@ -47,16 +55,25 @@ def call_library(function: Callable[..., Output], *arguments: Any) -> Output:
         if connection is not None:
             with suppress(OSError, EOFError):
                 connection.send((function, arguments))
+                while not connection.poll() and (later := next(_Link.to_import, None)):
+                    import_module(later)
                 answer: Output = connection.recv()
                 _Link.connection = connection
                 return answer
     return function(*arguments)
 
 
-def _serve(module: str, connection: Connection, other_end: Connection) -> None:
+def _serve(
+    module: str, without: Sequence[str], connection: Connection, other_end: Connection
+) -> None:
     # With its copy of the other end closed, the fork learns when its parent has gone.
     other_end.close()
+    # Python takes None in the place of a module to mean that it is not installed.
+    hidden: dict[str, Any] = {name: None for name in without if name not in sys.modules}
+    sys.modules.update(hidden)
     import_module(module)
+    for name in hidden:
+        del sys.modules[name]
     warnings.simplefilter("error")
     while True:
         function, arguments = connection.recv()

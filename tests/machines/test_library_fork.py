@@ -80,3 +80,19 @@ def test_only_a_study_that_fits_trees_starts_a_fork(text, forks, tmp_path):
         (tmp_path / "study.toml").write_text(text)
     with trees_ahead_of(tmp_path / "study.toml"):
         assert bool(multiprocessing.active_children()) == forks
+
+
+def is_loaded(module):
+    return module in sys.modules
+
+
+def test_waiting_for_an_answer_loads_what_is_needed_later(tmp_path, monkeypatch):
+    (tmp_path / "slow_library.py").write_text(
+        "import time\ntime.sleep(0.5)\ntry:\n    import extra\nexcept ImportError:\n    pass"
+    )
+    for name in ("extra", "needed_later"):
+        (tmp_path / f"{name}.py").touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    with library_in_fork("slow_library", without=["extra"], meanwhile=["needed_later"]):
+        assert call_library(is_loaded, "slow_library") and not call_library(is_loaded, "extra")
+    assert sys.modules.pop("needed_later")

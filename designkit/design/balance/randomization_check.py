@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
+from operator import call
 
 import numpy as np
 import pandas as pd
@@ -27,7 +29,7 @@ from designkit.tables.covariates import Category
 
 _MAX_UNITS_SIMULATED = 20_000
 _MAX_COLUMNS = 2_000
-_BATCH_CELLS = 2_000_000
+_BATCH_CELLS = 400_000
 _QUINTILES = (0.2, 0.4, 0.6, 0.8)
 _ROUNDING = 1e-9
 _LAYOUT: Layout = {
@@ -177,6 +179,7 @@ class _Tests:
 
     def statistics(self, contrasts: Floats) -> Floats:
         """A row for each test and a column for each contrast."""
+        contrasts = np.ascontiguousarray(contrasts)
         gaps = map_threads(lambda block: block.T @ contrasts, self._blocks)
         gaps.insert(0, np.vstack(gaps[: self._n_means]))
         pairs = zip(self._whiteners, gaps, strict=True)
@@ -242,10 +245,18 @@ def _simulate(tests: _Tests, contrast: Floats, observed: Floats, n_draws: int, s
     threshold = (observed - _ROUNDING * (1 + observed))[:, None]
     batch = max(_BATCH_CELLS // len(contrast), 1)
     as_large = np.zeros(len(observed))
+
+    def deal(done: int) -> Floats:
+        copies = np.tile(contrast, (int(np.clip(n_draws - done, 0, batch)), 1))
+        return random.permuted(copies, axis=1, out=copies)
+
+    dealt = deal(0)
     with progress("Randomization check") as report:
         for done in range(0, n_draws, batch):
-            dealt = random.permuted(np.tile(contrast, (min(batch, n_draws - done), 1)), axis=1)
-            as_large += (tests.statistics(np.ascontiguousarray(dealt.T)) >= threshold).sum(axis=1)
+            # One stream of random numbers deals the next batch while this one is judged.
+            tasks = partial(tests.statistics, dealt.T), partial(deal, done + batch)
+            statistics, dealt = map_threads(call, tasks)
+            as_large += (statistics >= threshold).sum(axis=1)
             report(f"{done:,} of {n_draws:,} experiments")
     return (1 + as_large) / (1 + n_draws)
 

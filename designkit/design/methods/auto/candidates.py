@@ -55,17 +55,17 @@ def fit_scores(
     assert units.treated is not None
     report("fitting the flexible score")
     logits = {"flexible": learned_logits("flexible", covariates, units, seed)}
-    averaged = logits["flexible"]
+    averaged, linear = logits["flexible"], {}
+    # The trees come last, since a command may still be loading their library on another core.
+    if len(units.frame) * _width(covariates) ** 2 <= _MAX_LOGIT_WORK:
+        report("fitting the linear score")
+        linear["linear"] = _quietly(Propensity(_names(covariates)), units)[:, 0]
     if (smaller := min(units.treated.sum(), (~units.treated).sum())) > 1:
         report("fitting the boosted score")
         logits[BOOSTED] = learned_logits("boosting", covariates, units, seed)
         share = smaller / (smaller + _TREES_NEED) / 2
         averaged = (1 - share) * averaged + share * logits[BOOSTED]
-    logits = {AVERAGED: averaged, **logits}
-    if len(units.frame) * _width(covariates) ** 2 <= _MAX_LOGIT_WORK:
-        report("fitting the linear score")
-        logits["linear"] = _quietly(Propensity(_names(covariates)), units)[:, 0]
-    return logits
+    return {AVERAGED: averaged, **logits, **linear}
 
 
 def propose(

@@ -1,0 +1,76 @@
+"""Settings for a process that does nothing but run one command."""
+
+import atexit
+import ctypes
+import gc
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from types import FunctionType
+
+from designkit.core.forking import Forks
+
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
+_STACK_SLOTS = 1 << 15
+# The numbers of two settings of glibc's allocator, in malloc.h.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def tune_process() -> None:
+    _collect_garbage_rarely()
+    _let_idle_threads_sleep()
+    _keep_freed_memory()
+    Forks.allowed = True
+
+
+def run_and_leave(command: Callable[[], None]) -> None:
+    """After a success, skip the slow taking apart of every library. Their exit handlers still run.
+
+    Handlers run from the last to the first, so the one that leaves is registered before theirs.
+    """
+    atexit.register(_leave)
+    try:
+        command()
+    except BaseException as ending:
+        if not isinstance(ending, SystemExit) or ending.code:
+            atexit.unregister(_leave)
+        raise
+
+
+def _leave() -> None:
+    """Output that cannot be written is left for Python to report, as it usually does."""
+    with suppress(OSError, ValueError, AttributeError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)
+
+
+def with_room_for_calls(function: Callable[..., None]) -> Callable[..., None]:
+    """A copy with a huge frame, beside which Python leaves as much room again for deeper calls.
+
+    Python keeps frames in small chunks. A loop that happens to lie at the end of one takes a new
+    chunk from the system at every call, and gives it back.
+    """
+    return FunctionType(function.__code__.replace(co_stacksize=_STACK_SLOTS), function.__globals__)
+
+
+def _let_idle_threads_sleep() -> None:
+    """Those of BLAS and OpenMP would spin while they wait, on cores that have other work."""
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+
+
+def _keep_freed_memory() -> None:
+    """glibc would give each temporary array back to the system, which must then clear it anew."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_TRIM_THRESHOLD, 512 << 20)
+        # An older glibc refuses more than 32 MB.
+        if not mallopt(_M_MMAP_THRESHOLD, 256 << 20):
+            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+
+
+def _collect_garbage_rarely() -> None:
+    """The libraries make a million lasting objects, and searching them again and again is slow."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
