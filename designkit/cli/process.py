@@ -1,7 +1,6 @@
 """Settings for a process that does nothing but run one command."""
 
 import atexit
-import ctypes
 import gc
 import os
 import sys
@@ -9,18 +8,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from types import FunctionType
 
+from designkit.core.allocator import keep_much_freed_memory
 from designkit.core.forking import Forks
 
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 _STACK_SLOTS = 1 << 15
-# The numbers of two settings of glibc's allocator, in malloc.h.
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def tune_process() -> None:
     _collect_garbage_rarely()
     _let_idle_threads_sleep()
-    _keep_freed_memory()
+    keep_much_freed_memory()
     Forks.allowed = True
 
 
@@ -59,15 +57,6 @@ def _let_idle_threads_sleep() -> None:
     """Those of BLAS and OpenMP would spin while they wait, on cores that have other work."""
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
-
-
-def _keep_freed_memory() -> None:
-    """glibc would give each temporary array back to the system, which must then clear it anew."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_TRIM_THRESHOLD, 512 << 20)
-        # An older glibc refuses more than 32 MB.
-        if not mallopt(_M_MMAP_THRESHOLD, 256 << 20):
-            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
 
 
 def _collect_garbage_rarely() -> None:

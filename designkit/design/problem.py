@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from designkit.core.allocator import keep_some_freed_memory
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.errors import InputError
 from designkit.core.notes import Note
@@ -137,6 +138,7 @@ def prepare(
     calipers = as_calipers(calipers)
     id = check_id(frame, id)
     require_memory_for(frame, distance._columns)
+    keep_some_freed_memory()
     strata = read_strata(frame, exact, "exact column", by_name=id is not None)
     units = Units(frame, treated, id)
     costs = _costs(distance._geometry(units), str(distance))
