@@ -3,17 +3,21 @@
 import io
 import re
 import zipfile
+from collections.abc import Callable
 from datetime import date, timedelta
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import python_calamine
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from designkit.core.errors import InputError
 from designkit.core.notices import notice
 from designkit.core.phrases import listing
 from designkit.tables.formats.grid import Grid, TextCells
+from designkit.tables.formats.open_document import Range, is_open_document, merged_ranges
 from designkit.tables.formats.sparse_sheets import Extent, repacked, without_strays
 from designkit.tables.limits import MAX_SHEET_CELLS, check_bytes, check_shape
 from designkit.tables.spelling import SPACES, fold, is_number, spell
@@ -34,9 +38,9 @@ def read_workbook(raw: bytes, wanted: str | int | None) -> Grid:
             raise
         # Some programs give a part two different times, which only this library minds.
         book = CalamineWorkbook.from_filelike(io.BytesIO(repacked(raw, {})))
-    sheet = (
-        _only_table(book, extents) if wanted is None else _open(book, _name(book, wanted), extents)
-    )
+    is_open = is_archive and is_open_document(raw)
+    load = partial(_load, book, extents, with_merged=not is_open)
+    sheet = _only_table(book, load) if wanted is None else load(_name(book, wanted))
     if sheet.name in extents and (strays := extents[sheet.name].strays):
         notice(f"Left out the cell {listing(strays, 20)}, far from the table on {sheet.name!r}.")
     last_row, last_column = sheet.end or (0, 0)
@@ -44,7 +48,9 @@ def read_workbook(raw: bytes, wanted: str | int | None) -> Grid:
     rows = sheet.to_python(skip_empty_area=False)
     if pads_with_zeros:
         _pad_with_zeros(rows, raw, sheet.name)
-    _fill_merged(rows, sheet.merged_cell_ranges or [])
+    _fill_merged(
+        rows, merged_ranges(raw, sheet.name) if is_open else sheet.merged_cell_ranges or []
+    )
     return Grid([_cells(column) for column in zip(*rows, strict=True)])
 
 
@@ -57,14 +63,17 @@ def _inspect_archive(raw: bytes) -> bool:
     return bool(re.search(rb'formatCode="00+"', styles))
 
 
-def _open(book: Any, name: str, extents: dict[str, Extent]) -> Any:
+def _load(book: Any, extents: dict[str, Extent], name: str, *, with_merged: bool) -> Any:
     if (extent := extents.get(name)) and extent.rows * extent.columns > MAX_SHEET_CELLS:
         raise InputError(
             f"The values on the sheet {name!r} reach {extent.corner}, which makes {extent.rows:,} "
             f"rows and {extent.columns:,} columns, and the limit is {MAX_SHEET_CELLS:,} cells. "
             "Delete what lies outside the table, or save the sheet as CSV."
         )
-    return book.get_sheet_by_name(name)
+    # Older releases always load merged cells where they can, and take no such option.
+    if not hasattr(python_calamine, "MergedCellsNotLoaded"):
+        return book.get_sheet_by_name(name)
+    return book.get_sheet_by_name(name, load_merged_cells=with_merged)
 
 
 def _name(book: Any, wanted: str | int) -> str:
@@ -80,9 +89,9 @@ def _name(book: Any, wanted: str | int) -> str:
     )
 
 
-def _only_table(book: Any, extents: dict[str, Extent]) -> Any:
+def _only_table(book: Any, load: Callable[[str], Any]) -> Any:
     shown = [
-        _open(book, about.name, extents)
+        load(about.name)
         for about in book.sheets_metadata
         if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible
     ]
@@ -118,7 +127,7 @@ def _pad_with_zeros(rows: list[list[Any]], raw: bytes, name: str) -> None:
     book.close()
 
 
-def _fill_merged(rows: list[list[Any]], ranges: list[Any]) -> None:
+def _fill_merged(rows: list[list[Any]], ranges: list[Range]) -> None:
     """A cell merged down a column is the value of every row that it spans."""
     for (top, left), (bottom, right) in ranges:
         if left == right and top < len(rows) and left < len(rows[top]):
