@@ -98,6 +98,11 @@ def map_threads(function: Callable[[Item], Output], items: Sequence[Item]) -> li
     return [results[position] for position in range(len(items))]
 
 
+def side_by_side(*tasks: Callable[[], Output], in_threads: bool = True) -> list[Output]:
+    """The result of each task. Short ones are done sooner in turn than a thread is started."""
+    return map_threads(lambda task: task(), tasks) if in_threads else [task() for task in tasks]
+
+
 @contextmanager
 def _spare_threads(wanted: int) -> Iterator[int]:
     """So many helpers at most, of those that no other call is using."""

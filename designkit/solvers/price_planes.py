@@ -15,13 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
-from designkit.core.compilation import helper
+from designkit.core.compilation import helper, inner
 
 # Far more than double precision loses in these sums, so that rounding rules out no tile.
 _ALLOWANCE = 1e-12
 # Keeps the fit defined where a tile's units lie in fewer dimensions.
 _RIDGE = 1e-6
 _STEEPEST = 0.999
+_SMALLEST = float(np.finfo(float).tiny)
 
 
 class Planes(NamedTuple):
@@ -35,20 +36,76 @@ class Planes(NamedTuple):
 
 def fit_planes(places: Floats, prices: Floats, squared: bool) -> Planes:
     """Least squares, raised to clear every price. `places` is [tile, axis, unit]."""
-    centres = (places.min(axis=2) + places.max(axis=2)) / 2
-    steps = places - centres[..., None]
-    half_widths = np.abs(steps).max(axis=2)
-    with np.errstate(all="ignore"):
-        sizes = half_widths.max(axis=1, initial=np.finfo(float).tiny, keepdims=True)
-        terms = (steps - steps.mean(axis=2, keepdims=True)) / sizes[..., None]
-        products = terms @ terms.transpose(0, 2, 1) + _RIDGE * np.eye(places.shape[1])
-        rises = (prices - prices[:, :1])[..., None]
-        slopes = np.linalg.solve(products, terms @ rises)[..., 0] / sizes
-        if not squared:
-            slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True) / _STEEPEST, 1)
-        heights = (prices - (slopes[:, None] @ steps)[:, 0]).max(axis=1)
-        heights += _ALLOWANCE * (np.abs(heights) + np.abs(slopes * half_widths).sum(axis=1))
-    return Planes(centres, half_widths, slopes, heights)
+    tiles, axes, size = places.shape
+    planes = Planes._make([*np.empty((3, tiles, axes)), np.empty(tiles)])
+    _fit(planes, places, prices, squared, np.empty((axes + 1, size)), np.empty((axes, axes + 1)))
+    return planes
+
+
+@inner
+def _fit(
+    planes: Planes, places: Floats, prices: Floats, squared: bool, terms: Floats, system: Floats
+) -> None:
+    """`terms` and `system` are room to work in. The last of the terms is the prices."""
+    tiles, axes, size = places.shape
+    for tile in range(tiles):
+        centre, half_width = planes.centres[tile], planes.half_widths[tile]
+        slope, scale, rises = planes.slopes[tile], _SMALLEST, terms[axes]
+        for axis in range(axes):
+            along, low, high = places[tile, axis], np.inf, -np.inf
+            for unit in range(size):
+                low, high = min(low, along[unit]), max(high, along[unit])
+            centre[axis] = (low + high) / 2
+            half_width[axis] = max(high - centre[axis], centre[axis] - low)
+            scale = max(scale, half_width[axis])
+        for axis in range(axes):
+            along, mean = places[tile, axis], 0.0
+            for unit in range(size):
+                mean += (along[unit] - centre[axis]) / size
+            for unit in range(size):
+                terms[axis, unit] = (along[unit] - centre[axis] - mean) / scale
+        for unit in range(size):
+            rises[unit] = prices[tile, unit] - prices[tile, 0]
+        _least_squares(terms, system)
+
+        length = 0.0
+        for axis in range(axes):
+            slope[axis] = system[axis, axes] / scale
+            length += slope[axis] * slope[axis]
+        steepness = 1.0 if squared else max(np.sqrt(length) / _STEEPEST, 1.0)
+        for unit in range(size):
+            rises[unit] = prices[tile, unit]
+        height, span = -np.inf, 0.0
+        for axis in range(axes):
+            slope[axis] /= steepness
+            span += abs(slope[axis] * half_width[axis])
+            for unit in range(size):
+                rises[unit] -= slope[axis] * (places[tile, axis, unit] - centre[axis])
+        for unit in range(size):
+            height = max(height, rises[unit])
+        # A slope that is NaN makes the height NaN too, by way of the span.
+        planes.heights[tile] = height + _ALLOWANCE * (abs(height) + span)
+
+
+@helper
+def _least_squares(terms: Floats, system: Floats) -> None:
+    """The last term on the others, by elimination. The answer is the last column of `system`."""
+    axes = len(system)
+    for row in range(axes):
+        for column in range(row, axes + 1):
+            total = _RIDGE * (row == column)
+            for unit in range(terms.shape[1]):
+                total += terms[row, unit] * terms[column, unit]
+            system[row, column] = total
+            if column < axes:
+                system[column, row] = total
+    for pivot in range(axes):
+        for row in range(axes):
+            factor = system[row, pivot] / system[pivot, pivot] * (row != pivot)
+            for column in range(axes + 1):
+                system[row, column] -= factor * system[pivot, column]
+    for row in range(axes):
+        system[row, axes] /= system[row, row]
 
 
 @helper

@@ -66,9 +66,7 @@ class Screen:
         table = _aligned((len(boxes[0]) * _TILES_PER_BOX, dimensions + 3, _LANES))
         kept = 1 - 4 * (dimensions + 6) * _ROUNDING
         self._measured = dimensions * (dimensions <= FEW_DIMENSIONS)
-        units = np.minimum(np.arange(len(table) * _LANES), len(ordered) - 1).reshape(-1, _LANES)
-        places = costs.right.coordinates[:, : self._measured].T.take(tree.order[units], axis=1)
-        planes = fit_planes(places.transpose(1, 0, 2).copy(), ordered[units], costs.squared)
+        planes = _planes(tree.points[:, : self._measured], ordered, len(table), costs.squared)
         scale = 1 / (float(extent) or 1.0)
         self._tiles = _Tiles(table, centre, scale, kept, *boxes, dearest, planes)
         _fill(self._tiles, tree.points, ordered, costs.squared)
@@ -100,6 +98,17 @@ class Screen:
         filled = np.arange(room) < np.repeat(bases + found, wanted)
         left = np.repeat(queries, found).astype(np.int32)
         return Pairs(left, heaps.units[filled], heaps.costs[filled])
+
+
+def _planes(leaves: Floats, prices: Floats, tiles: int, squared: bool) -> Planes:
+    """`leaves` is [leaf, axis, slot]. The last unit fills the spare lanes."""
+    (count, axes, _), last = leaves.shape, leaves[-1, :, -1:]
+    places = np.empty((tiles, axes, LEAVES, WIDTH))
+    places[count // LEAVES :] = last[..., None]
+    for part in range(LEAVES):
+        places[: len(leaves[part::LEAVES]), :, part] = leaves[part::LEAVES]
+    prices = np.pad(prices, (0, tiles * _LANES - len(prices)), "edge").reshape(tiles, _LANES)
+    return fit_planes(places.reshape(tiles, axes, _LANES), prices, squared)
 
 
 class _Queries(NamedTuple):

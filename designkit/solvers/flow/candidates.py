@@ -5,6 +5,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
+from designkit.core.compilation import inner
 from designkit.solvers.finds import Known, Pairs
 from designkit.solvers.flow.herds import Herds
 from designkit.solvers.flow.problem import FlowProblem
@@ -170,7 +171,34 @@ def merge_pairs(first: Pairs, second: Pairs) -> Pairs:
 
 
 def pairs_not_in(first: Pairs, second: Pairs) -> Pairs:
-    seen, keys = ((pairs.left.astype(np.int64) << 32) + pairs.right for pairs in (first, second))
-    seen = np.append(np.sort(seen), np.iinfo(np.int64).max)
-    fresh = np.flatnonzero(seen[np.searchsorted(seen, keys)] != keys)
+    left, right = (np.concatenate([second[end], first[end]], dtype=np.int32) for end in (0, 1))
+    latest, partner = (np.full(each.max(initial=0) + 1, -1, np.int32) for each in (left, right))
+    is_fresh = np.empty(len(second.cost), dtype=bool)
+    _mark_fresh(left, right, is_fresh, latest, np.empty_like(left), partner)
+    fresh = np.flatnonzero(is_fresh)
     return Pairs._make(column[fresh] for column in second)
+
+
+@inner
+def _mark_fresh(
+    left: Integers,
+    right: Integers,
+    is_fresh: Booleans,
+    latest: Integers,
+    earlier: Integers,
+    partner: Integers,
+) -> None:
+    """The pairs to mark come before those to compare them with. The other arrays are scratch.
+
+    Each left node's pairs are chained together, and walked from the last to the first.
+    """
+    for pair in range(len(left)):
+        earlier[pair], latest[left[pair]] = latest[left[pair]], pair
+    for node in range(len(latest)):
+        pair = latest[node]
+        while pair >= 0:
+            if pair < len(is_fresh):
+                is_fresh[pair] = partner[right[pair]] != node
+            else:
+                partner[right[pair]] = node
+            pair = earlier[pair]

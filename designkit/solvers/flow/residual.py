@@ -4,12 +4,14 @@ An arc from a to b has reduced cost `cost - price[a] + price[b]`. The last node 
 price is 0, and it gives or takes any amount, so no search has to pass through it.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import inlined, inner
+from designkit.core.threads import side_by_side
 from designkit.solvers.flow.storage import Storage
 from designkit.solvers.simd import prefetch
 
@@ -17,6 +19,9 @@ from designkit.solvers.simd import prefetch
 ROUNDING = 1e-14
 # In entries of four bytes. Beyond the first few, the processor reads ahead by itself.
 _CACHE_LINE, _PREFETCHED = 16, 64
+# An entry's memory is sent for so many arcs before it is written.
+_AHEAD = 32
+_WORTH_THREADS = 60_000
 
 
 class Arcs(NamedTuple):
@@ -61,45 +66,74 @@ def build_residual(
             for name in Residual._fields[1:]
         ),
     )
-    entries, excess = empty("entries", len(arcs.tail), np.int32), supply.astype(np.int64)
-    _fill(graph, entries, excess, arcs, prices, slack, ROUNDING * (prices.dtype == float))
-    return graph._replace(start=graph.start[:-1]), entries, excess
+    at_tails, at_heads, flow = (
+        empty(name, len(arcs.tail), np.int32) for name in ("at tails", "at heads", "flow")
+    )
+    excess, rounding = supply.astype(np.int64), ROUNDING * (prices.dtype == float)
+    are_many = len(arcs.tail) > _WORTH_THREADS
+    side_by_side(
+        partial(_place, graph.start, arcs, at_tails, at_heads),
+        partial(_mend_flow, arcs, prices, slack, rounding, flow, excess),
+        in_threads=are_many,
+    )
+    forwards = arcs._replace(flow=flow)
+    backwards = forwards._replace(tail=arcs.head, head=arcs.tail)
+    side_by_side(
+        partial(_fill, graph, forwards, at_tails, at_heads, 1),
+        partial(_fill, graph.both_ways()[1][1], backwards, at_heads, at_tails, -1),
+        in_threads=are_many,
+    )
+    return graph._replace(start=graph.start[:-1]), at_tails, excess
 
 
 @inner
-def _fill(
-    graph: Residual,
-    entries: Integers,
-    excess: Integers,
-    arcs: Arcs,
-    prices: Floats,
-    slack: float,
-    rounding: float,
-) -> None:
-    tail, head, capacity, arc_cost, flow = arcs
-    start, neighbour, cost, outward, inward, twin = graph
+def _place(start: Integers, arcs: Arcs, at_tails: Integers, at_heads: Integers) -> None:
+    """Number the entries of each node in the order of their arcs."""
+    tail, head, counts, places = arcs.tail, arcs.head, start[2:], start[1:]
     # Unsigned indices spare the checks for negative ones.
-    counts, places = start[2:], start[1:]
     for arc in range(len(tail)):
         counts[np.uint32(tail[arc])] += 1
         counts[np.uint32(head[arc])] += 1
-    for node in range(len(excess)):
+    for node in range(len(counts)):
         counts[node] += places[node]
     for arc in range(len(tail)):
-        a, b, amount = np.uint32(tail[arc]), np.uint32(head[arc]), flow[arc]
-        reduced = arc_cost[arc] - prices[a] + prices[b]
-        if abs(reduced) > slack + rounding * (abs(prices[a]) + abs(prices[b])):
-            amount = capacity[arc] if reduced < 0 else np.int32(0)
-        excess[a] -= amount
-        excess[b] += amount
-        there, back = np.uint64(places[a]), np.uint64(places[b])
+        a, b = np.uint32(tail[arc]), np.uint32(head[arc])
+        at_tails[arc], at_heads[arc] = places[a], places[b]
         places[a] += 1
         places[b] += 1
-        entries[arc] = there
-        neighbour[there], twin[there], cost[there] = b, back, arc_cost[arc]
-        neighbour[back], twin[back], cost[back] = a, there, -arc_cost[arc]
-        outward[there] = inward[back] = capacity[arc] - amount
-        outward[back] = inward[there] = amount
+
+
+@inner
+def _mend_flow(
+    arcs: Arcs, prices: Floats, slack: float, rounding: float, mended: Integers, excess: Integers
+) -> None:
+    tail, head, capacity, cost, flow = arcs
+    for arc in range(len(tail)):
+        a, b, amount = np.uint32(tail[arc]), np.uint32(head[arc]), flow[arc]
+        reduced = cost[arc] - prices[a] + prices[b]
+        if abs(reduced) > slack + rounding * (abs(prices[a]) + abs(prices[b])):
+            amount = capacity[arc] if reduced < 0 else np.int32(0)
+        mended[arc] = amount
+        if amount:
+            excess[a] -= amount
+            excess[b] += amount
+
+
+@inner
+def _fill(graph: Residual, arcs: Arcs, entries: Integers, twins: Integers, sign: int) -> None:
+    """Write the entry at each arc's tail."""
+    _, neighbour, cost, outward, inward, twin = graph
+    _, head, capacity, arc_cost, flow = arcs
+    for arc in range(len(entries)):
+        later = entries[min(arc + _AHEAD, len(entries) - 1)]
+        prefetch(neighbour, later)
+        prefetch(cost, later)
+        prefetch(outward, later)
+        prefetch(inward, later)
+        prefetch(twin, later)
+        entry = np.uint32(entries[arc])
+        neighbour[entry], twin[entry], cost[entry] = head[arc], twins[arc], sign * arc_cost[arc]
+        outward[entry], inward[entry] = capacity[arc] - flow[arc], flow[arc]
 
 
 @inlined
