@@ -6,6 +6,7 @@ from scipy.optimize import linear_sum_assignment
 
 import designkit as dk
 from designkit.solvers.flow import arrangement, problem, rounds, schedule
+from designkit.solvers.flow.auction import settle_roughly
 from designkit.solvers.flow.cycles import cancel_cycles, whole_prices
 from designkit.solvers.flow.residual import Arcs, build_residual
 from tests.claims import claims, covariates
@@ -59,17 +60,24 @@ def test_fine_balance_on_tied_covariates_is_finished_by_cycles(monkeypatch, opti
     data = claims(2500)
     distance = dk.Mahalanobis(["age", "visits"], rank=True)
     options = options | {"distance": distance, "fine_balance": "site", "unmatched": "drop"}
-    plain, calls = dk.pair_match(data, "z", **options), []
+    plain, calls, bidders = dk.pair_match(data, "z", **options), [], []
 
     def failing_at_first(graph, prices, typical, budget, tick):
         calls.append(budget)
         return cancel_cycles(graph, prices, typical, budget * (len(calls) > failures), tick)
 
+    def counting_bidders(graph, prices, excess, *rest):
+        bidders.append(len(calls) and np.count_nonzero(excess[:-1]))
+        return settle_roughly(graph, prices, excess, *rest)
+
     monkeypatch.setattr(problem, "CROWD", 0)
     monkeypatch.setattr(rounds, "_HUB_SHARE", 0)
     monkeypatch.setattr(rounds, "cancel_cycles", failing_at_first)
+    monkeypatch.setattr(rounds, "settle_roughly", counting_bidders)
     design = dk.pair_match(data, "z", **options)
     assert len(calls) > failures
+    # A failure must be followed by real bidding, or the next try would be as slow.
+    assert any(bidders) == bool(failures)
     assert design.total_distance == pytest.approx(plain.total_distance, rel=1e-7)
     assert design.verify().proved_optimal
 

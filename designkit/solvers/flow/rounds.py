@@ -1,6 +1,7 @@
 """Solve and price: solve on some pairs, add those that the duals call for, and repeat."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from designkit.solvers.flow.crowd_start import can_be_thinned, smooth_duals
 from designkit.solvers.flow.cycles import cancel_cycles
 from designkit.solvers.flow.hubs import settle_hubs
 from designkit.solvers.flow.network import Network
+from designkit.solvers.flow.phases import settle_in_phases
 from designkit.solvers.flow.problem import Edges, FlowProblem, Solution
 from designkit.solvers.flow.residual import Residual, build_residual
 from designkit.solvers.flow.schedule import Schedule
@@ -36,6 +38,8 @@ _CROWD_SHARE = 0.04
 _SMOOTH_MARGIN = 0.5
 # Paths between hubs that take more than this share of a round's budget are wading through ties.
 _HUB_SHARE = 0.2
+# Cycles that take more than this share of the budget need finer bidding first.
+_CYCLE_SHARE = 0.3
 # A mend that has a limit may take so many rounds.
 _MOST_MENDS = 25
 
@@ -237,13 +241,13 @@ class _Search:
 
         arcs = network.open_arcs
         cancels = self._is_tied and not schedule.slack
+        residual = partial(build_residual, arcs, network.supply, prices, storage=self._storage)
         allowed = np.inf if cancels else max(schedule.slack, self._tolerance)
-        graph, entries, excess = build_residual(
-            arcs, network.supply, prices, allowed, self._storage
-        )
+        graph, entries, excess = residual(allowed)
         if not schedule.slack:
             budget = schedule.budget(len(graph.cost)) if may_bid or is_limited else np.inf
             if cancels:
+                budget *= _CYCLE_SHARE
                 is_optimal = cancel_cycles(graph, prices, schedule.typical, budget, tick)
             else:
                 is_optimal = self._settle_exactly(graph, entries, excess, budget, tick)
@@ -251,6 +255,10 @@ class _Search:
                 raise SlowMendError
             if not is_optimal:
                 schedule.start_bidding()
+            if cancels and not is_optimal:
+                # The flow is still feasible, so there is nothing to bid for until arcs are undone.
+                arcs.flow[:] = graph.inward[entries]
+                graph, entries, excess = residual(schedule.slack)
         if slack := schedule.slack:
             budget = schedule.budget(len(graph.cost))
             schedule.end_bidding(settle_roughly(graph, prices, excess, slack, budget, tick))
@@ -272,9 +280,7 @@ class _Search:
         # Without distances a search soon finds a way past a hub at no cost.
         is_large = network.problem.is_large and network.problem.costs.with_distance
         hubs = network.n_hubs * is_large
-        units = np.flatnonzero(excess[: len(prices) - 1 - hubs])
-        allowed = self._schedule.for_units(budget, len(graph.cost))
-        if not settle_exactly(graph, prices, excess, units, allowed, tick, hubs):
+        if not self._settle_units(graph, excess, hubs, budget, tick):
             # On a line, paths that are slow even after bidding are wading through exact ties.
             # In more dimensions the ties are only near, and cancelling cycles is far slower.
             if is_large and self._schedule.has_bid and is_on_line(network.problem.costs):
@@ -287,6 +293,25 @@ class _Search:
         if not settle_hubs(graph, prices, excess, hubs, share * budget, tick):
             self._turn_to_cycles()
         return not self._is_tied
+
+    def _settle_units(
+        self, graph: Residual, excess: Integers, hubs: int, budget: float, tick: Callable[[], None]
+    ) -> bool:
+        """A small problem has no `hubs` to stop at, and keeps to plain paths."""
+        network, schedule, prices = self._network, self._schedule, self._network.prices
+        units = np.flatnonzero(excess[: len(prices) - 1 - hubs])
+        allowed = alone = schedule.for_units(budget, len(graph.cost))
+        if hubs and schedule.has_bid:
+            # Measured, not derived: searches are shorter in the opposite order to the bids.
+            units = units[::-1].copy()
+            # Among a line's exact ties, one tree would take in all the others.
+            if hubs == 1 and not is_on_line(network.problem.costs):
+                alone = min(allowed, schedule.before_phases(len(graph.cost)))
+        if settle_exactly(graph, prices, excess, units, alone, tick, hubs):
+            return True
+        return alone < allowed and settle_in_phases(
+            graph, prices, excess, schedule.phase_reach, allowed - alone, tick
+        )
 
     def _turn_to_cycles(self) -> None:
         """From now on cycles are cancelled, and the noise would turn every tie into one."""

@@ -8,6 +8,8 @@ from designkit.core.arrays import Floats
 # with an allowance so that small problems are spared the extra rounds that bidding takes.
 _PATIENCE, _MORE_PATIENCE = 60, 3
 _SMALL_GRAPH = 150_000
+# Single paths give way to phases after so many scans. A phase may move prices so many steps.
+_PATIENCE_BEFORE_PHASES, _STEPS_OF_PHASE = 20, 10
 # While the ceilings rise by ever longer steps, the next round will undo what exact paths find.
 _PATIENCE_WHILE_CLIMBING = 3
 # After this many scans in one round, bidding is taken to be a price war.
@@ -56,6 +58,10 @@ class Schedule:
         return _SCREENING_SLACK * self.typical
 
     @property
+    def phase_reach(self) -> float:
+        return _STEPS_OF_PHASE * self.step
+
+    @property
     def has_bid(self) -> bool:
         return self._patience > _PATIENCE
 
@@ -68,6 +74,10 @@ class Schedule:
         if self._is_large and not self.is_smooth and self.step > self.typical:
             return _PATIENCE_WHILE_CLIMBING * (entries + _SMALL_GRAPH)
         return budget
+
+    def before_phases(self, entries: int) -> float:
+        """How much work may go to single paths, where phases can take over."""
+        return _PATIENCE_BEFORE_PHASES * (entries + _SMALL_GRAPH)
 
     def start_smoothly(self, mean_distance: float, on_line: bool) -> None:
         """On skewed or tied data a crowd's pairs can be hundreds of times as long as the first."""
