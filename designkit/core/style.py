@@ -1,6 +1,8 @@
 """The look that every plot shares. Nothing here changes matplotlib's global settings."""
 
 import re
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -54,18 +56,31 @@ def tick_label(text: Any) -> str:
     return literal(label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[1 - half :]}")
 
 
+def by_width(ax: Axes, arrange: Callable[[float], Any]) -> None:
+    """Do what depends on the figure's width in inches. A report does it again for a phone."""
+    arrange(ax.figure.bbox.width / ax.figure.dpi)
+    getattr(ax.figure, "arrangements", []).append(arrange)
+
+
 def legend_above(ax: Axes, columns: int = 3) -> None:
     """A legend that cannot cover the data."""
-    inches = ax.figure.bbox.width / ax.figure.dpi
-    letters = max(map(len, ax.get_legend_handles_labels()[1]), default=0)
+    handles, labels = ax.get_legend_handles_labels()
+    letters = max(map(len, labels), default=0)
     column = max(_LEGEND_COLUMN_INCHES, _LEGEND_KEY_INCHES + _LETTER_INCHES * letters)
-    ax.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=min(columns, max(int(inches / column), 1)),
-        frameon=False,
-        fontsize=9,
-        borderaxespad=0.2,
-        handletextpad=0.4,
-        columnspacing=1.2,
-    )
+
+    @lru_cache(maxsize=1)
+    def in_columns(count: int) -> None:
+        ax.legend(
+            handles,
+            labels,
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=count,
+            frameon=False,
+            fontsize=9,
+            borderaxespad=0.2,
+            handletextpad=0.4,
+            columnspacing=1.2,
+        )
+
+    by_width(ax, lambda inches: in_columns(max(min(columns, len(labels), int(inches / column)), 1)))

@@ -12,7 +12,7 @@ from designkit.core.blocks import Figure, Section, Table
 from designkit.core.forking import run_with_fork
 from designkit.core.text_tables import row_labels
 from designkit.report.export import csv_text, heading_rows, latex_text, markdown_text
-from designkit.report.pictures import picture
+from designkit.report.pictures import svg_pictures
 
 _NARROW_WIDTH = 4.0
 _ROWS_SHOWN = 200
@@ -21,8 +21,15 @@ _ROWS_SHOWN = 200
 def render_page(
     title: str, source: str | None, notes: Sequence[str], sections: Sequence[Section]
 ) -> str:
-    blocks = (block for section in sections for block in section.blocks)
-    drawn = _pictures([block for block in blocks if isinstance(block, Figure)])
+    figures = [each for section in sections for each in section.blocks if isinstance(each, Figure)]
+    (template,), files = run_with_fork([_template], [partial(_pictures, each) for each in figures])
+    drawn = {id(figure): urls.decode().split() for figure, urls in zip(figures, files, strict=True)}
+    return template.render(
+        title=title, source=source, notes=notes, sections=sections, version=designkit.__version__, pictures=lambda figure: drawn[id(figure)]
+    )
+
+
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("designkit.report"),
         autoescape=True,
@@ -33,27 +40,17 @@ def render_page(
     environment.globals.update(
         kind=lambda block: type(block).__name__,
         rows_shown=_ROWS_SHOWN,
-        pictures=lambda figure: drawn[id(figure)],
         downloads=_downloads,
         heading_rows=heading_rows,
         row_labels=row_labels,
     )
-    template = environment.get_template("report.html.jinja")
-    return template.render(
-        title=title, source=source, notes=notes, sections=sections, version=designkit.__version__
-    )
+    return environment.get_template("report.html.jinja")
 
 
-def _pictures(figures: list[Figure]) -> dict[int, list[str]]:
-    """By its id, each figure for a page and for a phone: one merely scaled could not be read."""
-    wide, narrow = (
-        [partial(picture, figure, width, "svg") for figure in figures]
-        for width in (style.WIDTH, _NARROW_WIDTH)
-    )
-    return {
-        id(figure): [_data_url(each.decode(), "image/svg+xml") for each in files]
-        for figure, *files in zip(figures, *run_with_fork(wide, narrow), strict=True)
-    }
+def _pictures(figure: Figure) -> bytes:
+    """The figure's URL for a page and that for a phone: one merely scaled could not be read."""
+    files = svg_pictures(figure, (style.WIDTH, _NARROW_WIDTH))
+    return " ".join(_data_url(each.decode(), "image/svg+xml") for each in files).encode()
 
 
 def _downloads(table: Table) -> list[tuple[str, str, str]]:

@@ -2,12 +2,15 @@
 
 import io
 import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import matplotlib.figure
 import matplotlib.style
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 from matplotlib.transforms import Bbox
 
@@ -38,39 +41,92 @@ class _MeasuringCanvas(FigureCanvasSVG):
         return RendererSVG(1, 1, io.StringIO())
 
 
-def picture(figure: Figure, width: float, format: str) -> bytes:
+class _Canvas(matplotlib.figure.Figure):
+    """It keeps what `style.by_width` is given."""
+
+    def __init__(self, width: float, height: float, layout: Any) -> None:
+        super().__init__((width, height), layout=layout)
+        self.arrangements: list[Callable[[float], Any]] = []
+
+
+def png_picture(figure: Figure, width: float) -> bytes:
+    with _drawn(figure, width, "constrained") as canvas:
+        return _saved(canvas, format="png", dpi=200, bbox_inches="tight", pad_inches=_PADDING)
+
+
+def svg_pictures(figure: Figure, widths: Sequence[float]) -> list[bytes]:
+    """The figure is drawn once, and laid out anew for each width."""
+    files = []
+    with _drawn(figure, widths[0], None) as canvas:
+        renderer, (ax,) = _MeasuringCanvas(canvas).get_renderer(), canvas.axes
+        canvas.set_dpi(_SVG_DPI)
+        for spine in ax.spines.values():
+            spine.set_in_layout(False)
+        for width in widths:
+            place = ax.bbox.frozen()
+            place.x1 += (width - canvas.get_figwidth()) * _SVG_DPI
+            canvas.set_figwidth(width)
+            for arrange in canvas.arrangements:
+                arrange(width)
+            box = _lay_out(ax, place, renderer).transformed(canvas.dpi_scale_trans.inverted())
+            options = {"metadata": {"Date": None}, "bbox_inches": box.padded(_PADDING)}
+            files.append(_saved(canvas, format="svg", **options))
+    return files
+
+
+@contextmanager
+def _drawn(figure: Figure, width: float, layout: str | None) -> Iterator[_Canvas]:
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not")
-        canvas = matplotlib.figure.Figure((width, figure.height), layout="constrained")
+        canvas = _Canvas(width, figure.height, layout)
         figure.draw(canvas.subplots())
-        stream = io.BytesIO()
-        options: dict[str, Any] = {"metadata": {"Date": None}} if format == "svg" else {"dpi": 200}
-        box = "tight" if format == "png" else _svg_box(canvas)
-        canvas.savefig(stream, format=format, bbox_inches=box, pad_inches=_PADDING, **options)
+        yield canvas
+
+
+def _saved(canvas: _Canvas, **options: Any) -> bytes:
+    stream = io.BytesIO()
+    canvas.savefig(stream, **options)
     return stream.getvalue()
 
 
-def _svg_box(canvas: matplotlib.figure.Figure) -> Bbox:
-    """Lay the figure out, and find a box that holds even a label that overhangs the layout.
+def _lay_out(ax: Axes, place: Bbox, renderer: RendererSVG) -> Bbox:
+    """Move the axes from `place` until all fits. Returns a box that holds even what overhangs.
 
     Measuring the labels is half of a figure's cost. Matplotlib's layout and `savefig` would do it
-    four times; here it stops when the labels fit, which is usually the second time.
+    four times; here it stops when the labels fit, which is usually the first or second time.
     """
-    renderer = _MeasuringCanvas(canvas).get_renderer()
-    canvas.set_dpi(_SVG_DPI)
-    canvas.set_layout_engine(None)
-    (ax,) = canvas.axes
-    for spine in ax.spines.values():
-        spine.set_in_layout(False)
-    room = canvas.bbox.padded(-_MARGIN_POINTS)
-    for tries_left in reversed(range(_MOST_MEASUREMENTS)):
-        taken = ax.get_tightbbox(renderer, for_layout_only=True) or ax.bbox
+    room, as_shares = ax.figure.bbox.padded(-_MARGIN_POINTS), ax.figure.transFigure.inverted()
+    if place.width <= 0:
+        place = room
+    for _ in range(_MOST_MEASUREMENTS):
+        ax.set_position(place.transformed(as_shares))
+        taken, labels = _measure(ax, renderer)
         moves = room.get_points() - taken.get_points()
         place = Bbox(ax.bbox.get_points() + moves)
-        if not tries_left or np.abs(moves).max() < _MARGIN_POINTS or min(place.size) <= 0:
+        if np.abs(moves).max() < _MARGIN_POINTS or min(place.size) <= 0:
             break
-        ax.set_position(place.transformed(canvas.transFigure.inverted()))
-    # A layout leaves out the length of an axis's label.
-    labels = [axis.label for axis in (ax.xaxis, ax.yaxis) if ax.axison and axis.label.get_text()]
-    box = Bbox.union([taken, *(label.get_window_extent(renderer) for label in labels)])
-    return box.transformed(canvas.dpi_scale_trans.inverted()).padded(_PADDING)
+    return Bbox.union([taken, *labels])
+
+
+def _measure(ax: Axes, renderer: RendererSVG) -> tuple[Bbox, list[Bbox]]:
+    """The box to lay out, and those of the axes' labels, whose lengths do not count in it.
+
+    The labels are placed here, since matplotlib would measure every tick again to place them.
+    """
+    extras = (artist.get_tightbbox(renderer) for artist in ax.get_default_bbox_extra_artists())
+    boxes, labels = [ax.bbox, *(box for box in extras if box and np.isfinite(box).all())], []
+    for across, axis in enumerate((ax.yaxis, ax.xaxis) if ax.axison else ()):
+        label, at = axis.label, np.full(2, 0.5)
+        axis.set_label_coords(*at)
+        label.set_visible(False)
+        boxes.append(Bbox.union([axis.get_tightbbox(renderer) or ax.bbox, ax.bbox]))
+        label.set_visible(True)
+        if label.get_text():
+            gap = ax.bbox.p0[across] - boxes[-1].p0[across] + axis.labelpad
+            at[across] = -gap / ax.bbox.size[across]
+            axis.set_label_coords(*at)
+            labels.append(label.get_window_extent(renderer))
+            corners = ax.bbox.get_points().copy()
+            corners[0, across] = labels[-1].p0[across]
+            boxes.append(Bbox(corners))
+    return Bbox.union(boxes), labels

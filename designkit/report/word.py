@@ -14,7 +14,7 @@ from docx.shared import Inches, Pt, RGBColor
 import designkit
 from designkit.core import blocks, style
 from designkit.report.export import body_rows, heading_rows
-from designkit.report.pictures import picture
+from designkit.report.pictures import png_picture
 
 # A longer table is of no use on paper, and takes Word minutes to open.
 _ROWS_SHOWN = 500
@@ -87,7 +87,7 @@ class _Writer:
         self.figures += 1
         line = self.paragraph("")
         line.paragraph_format.keep_with_next = True
-        drawn = line.add_run().add_picture(io.BytesIO(picture(figure, style.WIDTH, "png")))
+        drawn = line.add_run().add_picture(io.BytesIO(png_picture(figure, style.WIDTH)))
         if drawn.width > (widest := Inches(_PAGE_INCHES)):
             drawn.width, drawn.height = widest, drawn.height * widest // drawn.width
         self.paragraph(f"Figure {self.figures}. {figure.caption}", "Caption")

@@ -35,7 +35,6 @@ def plot_flow(design: Design, ax: Axes | None = None) -> Axes:
     # The margins hold the boxes' frames, which lie outside their text.
     ax.set(xlim=(0, 1), ylim=(-0.05, 1.05))
     ax.set_axis_off()
-    inches = ax.figure.bbox.width / ax.figure.dpi
     matched = design.labels > 0
     sets = f" in {counted(design.n_sets, 'set')}" if has_sets(design) else ""
     kept = f"{'Matched' if has_sets(design) else 'Compared'}: {matched.sum():,}{sets}"
@@ -46,13 +45,16 @@ def plot_flow(design: Design, ax: Axes | None = None) -> Axes:
     arrow = {"arrowstyle": "-|>", "color": style.INK, "linewidth": 0.9, "shrinkA": 4, "shrinkB": 4}
     ax.annotate("", (0.5, 1), (0.5, 0), xycoords=bottom, textcoords=top, arrowprops=arrow)
     if not matched.all():
-        lines = [
-            fill(line, int(8.5 * inches), subsequent_indent="   ") for line in _reasons(design)
-        ]
-        side = _box(ax, 0.38, 0.5, "center", lines, align="left")
+        side, reasons = _box(ax, 0.38, 0.5, "center", [], align="left"), _reasons(design)
+        style.by_width(ax, lambda inches: side.set_text(_wrapped(reasons, inches)))
         towards = arrow | {"shrinkA": 0}
         ax.annotate("", (0, 0.5), (0.27, 0.5), xycoords=side, textcoords="data", arrowprops=towards)
     return ax
+
+
+def _wrapped(lines: list[str], inches: float) -> str:
+    wrapped = (fill(line, int(8.5 * inches), subsequent_indent="   ") for line in lines)
+    return style.literal("\n".join(wrapped))
 
 
 def flow_height(design: Design) -> float:
