@@ -20,6 +20,7 @@ from designkit.cli.flags import (
 )
 from designkit.cli.groups import with_flag_groups
 from designkit.cli.head_start import trees_ahead, trees_ahead_of
+from designkit.cli.process import defer_unused_parts_of_numpy
 from designkit.cli.terminal import suggesting_flags
 
 File = Annotated[
@@ -50,6 +51,7 @@ def demo(
 ) -> None:
     """Run a whole study on example data, and write its report."""
     with trees_ahead():
+        defer_unused_parts_of_numpy()
         from designkit.cli.demo import run_demo
 
         run_demo(out)
@@ -102,6 +104,7 @@ def run(
 ) -> None:
     """Run a study file: write report.html, matched.csv and results.json."""
     with trees_ahead_of(study):
+        defer_unused_parts_of_numpy()
         from designkit.cli.run import run_study_file
 
         run_study_file(study, out, design_only=design_only, rematch=rematch, scheduler=scheduler)

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from importlib.util import LazyLoader, find_spec, module_from_spec
 from types import FunctionType
 
 from designkit.core.allocator import keep_much_freed_memory
@@ -51,6 +52,17 @@ def with_room_for_calls(function: Callable[..., None]) -> Callable[..., None]:
     chunk from the system at every call, and gives it back.
     """
     return FunctionType(function.__code__.replace(co_stacksize=_STACK_SLOTS), function.__globals__)
+
+
+def defer_unused_parts_of_numpy() -> None:
+    """SciPy asks NumPy for all that it has, which would load these. Now they load if used."""
+    import numpy
+
+    for part in ("f2py", "testing") if Forks.allowed else ():
+        name = f"numpy.{part}"
+        if name not in sys.modules and (spec := find_spec(name)) and spec.loader:
+            sys.modules[name] = vars(numpy)[part] = module_from_spec(spec)
+            LazyLoader(spec.loader).exec_module(sys.modules[name])
 
 
 def _let_idle_threads_sleep() -> None:

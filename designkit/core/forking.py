@@ -48,30 +48,33 @@ def start_fork(work: Callable[[], None], cleanup: ExitStack) -> None:
 def run_with_fork(
     own: Sequence[Callable[[], Output]], shared: Sequence[Task]
 ) -> tuple[list[Output], list[bytes]]:
-    """The result of each task. A fork starts on `shared`, and this process joins in after `own`.
+    """The result of each task. A fork starts on `shared`; this process joins in after `own`."""
+    with shared_with_fork(shared) as finish:
+        return [task() for task in own], finish()
+
+
+@contextmanager
+def shared_with_fork(tasks: Sequence[Task]) -> Iterator[Callable[[], list[bytes]]]:
+    """A fork starts on the tasks. Yield a function that joins in, and gives all their results.
 
     The fork is never waited for, so whatever befalls it costs only time. It shows no warnings.
     """
     theirs: list[bytes] = []
     ours: list[bytes] = []
-    with _forked(shared) as collect:
-        done = [task() for task in own]
-        theirs += collect()
-        while (left := len(shared) - len(ours)) > len(theirs):
-            ours.insert(0, shared[left - 1]())
-            theirs += collect()
-    return done, theirs[:left] + ours
+    results = None
 
+    def finish() -> list[bytes]:
+        while True:
+            theirs.extend(_arrived(results) if results else ())
+            if (left := len(tasks) - len(ours)) <= len(theirs):
+                return theirs[:left] + ours
+            ours.insert(0, tasks[left - 1]())
 
-@contextmanager
-def _forked(tasks: Sequence[Task]) -> Iterator[Callable[[], list[bytes]]]:
-    """Yield a function that gives the results that have arrived since it was last called."""
     with ExitStack() as cleanup:
-        results = None
         if tasks and can_fork():
             with suppress(OSError, AttributeError):
                 results = _start(tasks, cleanup)
-        yield list if results is None else lambda: [*_arrived(results)]
+        yield finish
 
 
 def _start(tasks: Sequence[Task], cleanup: ExitStack) -> BinaryIO:

@@ -22,6 +22,7 @@ from designkit.design.balance.balance import Balance
 from designkit.design.comparison import DesignComparison, compare_designs
 from designkit.design.design import Design
 from designkit.design.methods.declaration import DesignMethod
+from designkit.report.drawings import DrawAhead, Drawings
 from designkit.report.labels import ColumnLabels, Labels, LevelLabels
 from designkit.report.page import render_page
 from designkit.report.reported import Reported, as_finding
@@ -106,7 +107,9 @@ def render_report(
     >>> "Sensitivity value" in dk.report.render_report(design, dk.analyze(design, "log_wage"))
     True
     """
-    return render_page(*_contents(SimpleNamespace(**locals())))
+    given = SimpleNamespace(**locals())
+    with Drawings() as drawings:
+        return render_page(*_contents(given, None, drawings.start), drawings)
 
 
 def write_report(
@@ -147,20 +150,22 @@ def report_files(
     """
     given = signature(render_report).bind(*results, **options)
     given.apply_defaults()
-    contents = _contents(SimpleNamespace(**given.arguments), balance)
-    files = []
-    for suffix in suffixes:
-        if suffix.lower() == ".docx":
-            from designkit.report.word import word_file
+    are_word, files = [suffix.lower() == ".docx" for suffix in suffixes], []
+    with Drawings() as drawings:
+        draw_ahead = (lambda blocks: None) if all(are_word) else drawings.start
+        contents = _contents(SimpleNamespace(**given.arguments), balance, draw_ahead)
+        for is_word in are_word:
+            if is_word:
+                from designkit.report.word import word_file
 
-            files.append(word_file(*contents))
-        else:
-            files.append(render_page(*contents).encode())
+                files.append(word_file(*contents))
+            else:
+                files.append(render_page(*contents, drawings).encode())
     return files
 
 
 def _contents(
-    given: SimpleNamespace, balance: Balance | None = None
+    given: SimpleNamespace, balance: Balance | None, draw_ahead: DrawAhead
 ) -> tuple[str, str | None, Sequence[str], list[Section]]:
     """The title, the source, the cautions under them, and the sections."""
     covariates = None if given.covariates is None else as_names(given.covariates)
@@ -183,7 +188,7 @@ def _contents(
         if design is not None and balance is None:
             names = design.covariates if covariates is None else covariates
             balance = design.balance(names, estimand=estimand) if names else None
-        before, after = _design_sections(design, found, balance, estimand, seed, labels)
+        before, after = _design_sections(design, found, balance, estimand, seed, labels, draw_ahead)
         if given.candidates is not None:
             before.append(_candidates(given.candidates, design, covariates, estimand, seed))
         if planned := with_headings(given.planning):
@@ -267,6 +272,7 @@ def _design_sections(
     estimand: str,
     seed: int,
     labels: Labels,
+    draw_ahead: DrawAhead,
 ) -> tuple[list[Section], list[Section]]:
     """The sections that open the report, and those that close it."""
     if design is None:
@@ -280,7 +286,12 @@ def _design_sections(
     if method.has_sets and not method.rows_are_pairs:
         opening.append(sets_section(design))
     if balance is not None and shown is not None:
-        opening.append(balance_section(design, balance, shown, seed, labels))
+        earlier = [block for section in opening for block in section.blocks]
+        opening.append(
+            balance_section(
+                design, balance, shown, seed, labels, lambda blocks: draw_ahead([*earlier, *blocks])
+            )
+        )
     if design.candidates is not None:
         opening.append(tried_section(design.candidates))
     return opening, [methods_section(design, balance, found)]

@@ -2,30 +2,40 @@
 
 from base64 import b64encode
 from collections.abc import Sequence
-from functools import partial
 
 import jinja2
 
 import designkit
-from designkit.core import style
-from designkit.core.blocks import Figure, Section, Table
-from designkit.core.forking import run_with_fork
+from designkit.core.blocks import Section, Table
 from designkit.core.text_tables import row_labels
+from designkit.report.drawings import Drawings
 from designkit.report.export import csv_text, heading_rows, latex_text, markdown_text
-from designkit.report.pictures import svg_pictures
 
-_NARROW_WIDTH = 4.0
+_SVG = "image/svg+xml"
 _ROWS_SHOWN = 200
 
 
 def render_page(
-    title: str, source: str | None, notes: Sequence[str], sections: Sequence[Section]
+    title: str,
+    source: str | None,
+    notes: Sequence[str],
+    sections: Sequence[Section],
+    drawings: Drawings,
 ) -> str:
-    figures = [each for section in sections for each in section.blocks if isinstance(each, Figure)]
-    (template,), files = run_with_fork([_template], [partial(_pictures, each) for each in figures])
-    drawn = {id(figure): urls.decode().split() for figure, urls in zip(figures, files, strict=True)}
+    blocks = [block for section in sections for block in section.blocks]
+    drawings.start(blocks)
+    # The figures come last, so that the forks have done most of them.
+    template = _template()
+    links = {id(block): _downloads(block) for block in blocks if isinstance(block, Table)}
+    drawn = drawings.finish()
     return template.render(
-        title=title, source=source, notes=notes, sections=sections, version=designkit.__version__, pictures=lambda figure: drawn[id(figure)]
+        title=title,
+        source=source,
+        notes=notes,
+        sections=sections,
+        version=designkit.__version__,
+        downloads=lambda table: links[id(table)],
+        pictures=lambda figure: [_data_url(each.decode(), _SVG) for each in drawn[id(figure)]],
     )
 
 
@@ -40,17 +50,10 @@ def _template() -> jinja2.Template:
     environment.globals.update(
         kind=lambda block: type(block).__name__,
         rows_shown=_ROWS_SHOWN,
-        downloads=_downloads,
         heading_rows=heading_rows,
         row_labels=row_labels,
     )
     return environment.get_template("report.html.jinja")
-
-
-def _pictures(figure: Figure) -> bytes:
-    """The figure's URL for a page and that for a phone: one merely scaled could not be read."""
-    files = svg_pictures(figure, (style.WIDTH, _NARROW_WIDTH))
-    return " ".join(_data_url(each.decode(), "image/svg+xml") for each in files).encode()
 
 
 def _downloads(table: Table) -> list[tuple[str, str, str]]:

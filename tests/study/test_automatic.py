@@ -19,7 +19,7 @@ DESIGN = 'version = 1\n[data]\nfile = "people.csv"\n[design]\ntreatment = "degre
 @pytest.fixture
 def people(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("designkit.report.page.svg_pictures", lambda *figure: [b"", b""])
+    monkeypatch.setattr("designkit.report.drawings.svg_pictures", lambda *figure: [b"", b""])
 
     def saved(count):
         dk.datasets.simulated_cohort(count).to_csv("people.csv", index=False)

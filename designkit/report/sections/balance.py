@@ -25,6 +25,7 @@ from designkit.design.plots.design import (
     propensity_logit,
 )
 from designkit.report.characteristics import describe_groups
+from designkit.report.drawings import DrawAhead
 from designkit.report.labels import Labels
 from designkit.report.sections.design import has_groups
 
@@ -59,9 +60,14 @@ def balance_in_words(balance: Balance) -> str:
 
 
 def balance_section(
-    design: Design, balance: Balance, shown: Balance, seed: int, labels: Labels
+    design: Design,
+    balance: Balance,
+    shown: Balance,
+    seed: int,
+    labels: Labels,
+    draw_ahead: DrawAhead,
 ) -> Section:
-    """`shown` is the balance under its labels."""
+    """`shown` is the balance under its labels. The figures are begun before the slow check."""
     blocks = _table_and_plot(shown, "Covariate balance.")
     if balance.form == "groups":
         table = describe_groups(design, balance, labels)
@@ -73,6 +79,7 @@ def balance_section(
         blocks += [Subheading("Overlap"), *_overlap_blocks(design, balance)]
     if balance.form == "groups":
         blocks += _distribution_blocks(design, balance, labels)
+        draw_ahead(blocks)
         blocks += [Subheading("Against complete randomization"), *_check_blocks(shown, seed)]
     for milestone, oriented in shown.by_milestone.items():
         pairs = counted(oriented.sample_sizes["matched"]["treated"], "pair")
