@@ -2,7 +2,9 @@
 
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
+from designkit.cli.head_start import trees_ahead
 from designkit.cli.process import run_and_leave, tune_process, with_room_for_calls
 
 
@@ -20,11 +22,12 @@ def _program() -> None:
 
 def _run(arguments: Sequence[str]) -> None:
     try:
-        from designkit.cli.app import build_app
-        from designkit.cli.terminal import terminal_session
+        with trees_ahead() if [*arguments[:1]] == ["demo"] else nullcontext():
+            from designkit.cli.app import build_app
+            from designkit.cli.terminal import terminal_session
 
-        with terminal_session():
-            build_app(arguments)(args=arguments, prog_name="designkit")
+            with terminal_session():
+                build_app(arguments)(args=arguments, prog_name="designkit")
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)

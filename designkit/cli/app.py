@@ -19,7 +19,7 @@ from designkit.cli.flags import (
     flag,
 )
 from designkit.cli.groups import with_flag_groups
-from designkit.cli.head_start import trees_ahead, trees_ahead_of
+from designkit.cli.head_start import trees_ahead_of
 from designkit.cli.process import defer_unused_parts_of_numpy
 from designkit.cli.terminal import suggesting_flags
 
@@ -50,11 +50,10 @@ def demo(
     ),
 ) -> None:
     """Run a whole study on example data, and write its report."""
-    with trees_ahead():
-        defer_unused_parts_of_numpy()
-        from designkit.cli.demo import run_demo
+    defer_unused_parts_of_numpy()
+    from designkit.cli.demo import run_demo
 
-        run_demo(out)
+    run_demo(out)
 
 
 def init(

@@ -14,6 +14,7 @@ _NEEDED_LATER = (
     *(f"scipy.{name}" for name in ("sparse.linalg", "spatial", "optimize")),
     "jinja2",
     "designkit.report.document",
+    "designkit.report.page:page_template",
 )
 
 

@@ -26,9 +26,9 @@ class Sources:
     def __init__(self, root: Path) -> None:
         self.root = root
         self.folder = root if root.is_dir() else root.parent
-        digests = {path: _compiled_digest(path) for path in _python_files(root)}
-        self.files = {path: found for path, found in digests.items() if found}
-        contents = sorted((str(path.relative_to(root)), digests[path]) for path in self.files)
+        digests = {name: _compiled_digest(name) for name in _python_files(root)}
+        self.files = {Path(name): found for name, found in digests.items() if found}
+        contents = sorted((str(path.relative_to(root)), each) for path, each in self.files.items())
         self.key = digest(repr(contents))
         # False once a module is imported from a file that has changed since the key was made.
         self.as_imported = True
@@ -78,18 +78,19 @@ def frozen_globals(function: Any) -> str:
 _sources_under = cache(Sources)
 
 
-def _python_files(root: Path) -> Iterator[Path]:
+def _python_files(root: Path) -> Iterator[str]:
+    """As text: making a `Path` takes as long as reading its file."""
     if not root.is_dir():
-        yield root
+        yield str(root)
     for folder, subfolders, names in os.walk(root):
         subfolders[:] = [name for name in subfolders if name != "__pycache__"]
-        yield from (Path(folder, name) for name in names if name.endswith(".py"))
+        yield from (os.path.join(folder, name) for name in names if name.endswith(".py"))
 
 
-def _compiled_digest(path: Path) -> str | None:
+def _compiled_digest(path: Path | str) -> str | None:
     """A digest of the file, if it holds compiled code."""
-    with suppress(OSError):
-        text = path.read_bytes()
+    with suppress(OSError), open(path, "rb", buffering=0) as file:
+        text = file.read()
         # The plain searches spare most files the slower pattern.
         mentioned = b"compilation" in text or b"numba" in text or b"llvmlite" in text
         if mentioned and _IMPORTS_COMPILER.search(text):

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from designkit.core.forking import can_fork, start_fork
@@ -21,7 +22,7 @@ Output = TypeVar("Output")
 class _Link:
     lock = threading.Lock()
     connection: Connection | None = None
-    to_import: Iterator[str] = iter(())
+    meanwhile: Iterator[str] = iter(())
 
 
 @contextmanager
@@ -30,8 +31,8 @@ def library_in_fork(
 ) -> Iterator[None]:
     """Enter this before anything starts a thread, whose locks the fork would find taken.
 
-    The fork skips the library's optional imports that are named in `without`. This process imports
-    the modules in `meanwhile`, which it will need later, one by one while it waits for answers.
+    The fork skips the library's optional imports that are named in `without`. While this process
+    waits for answers, it imports each module in `meanwhile`, or calls each "module:function".
     """
     with ExitStack() as cleanup:
         if can_fork():
@@ -42,7 +43,7 @@ def library_in_fork(
                 cleanup.enter_context(ours)
                 with theirs:
                     start_fork(lambda: _serve(module, without, theirs, ours), cleanup)
-                _Link.connection, _Link.to_import = ours, iter(meanwhile)
+                _Link.connection, _Link.meanwhile = ours, iter(meanwhile)
                 cleanup.callback(setattr, _Link, "connection", None)
         yield
 
@@ -55,8 +56,9 @@ def call_library(function: Callable[..., Output], *arguments: Any) -> Output:
         if connection is not None:
             with suppress(OSError, EOFError):
                 connection.send((function, arguments))
-                while not connection.poll() and (later := next(_Link.to_import, None)):
-                    import_module(later)
+                while not connection.poll() and (later := next(_Link.meanwhile, None)):
+                    if callable(step := resolve_name(later)):
+                        step()
                 answer: Output = connection.recv()
                 _Link.connection = connection
                 return answer

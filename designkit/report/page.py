@@ -2,6 +2,7 @@
 
 from base64 import b64encode
 from collections.abc import Sequence
+from functools import cache
 
 import jinja2
 
@@ -25,7 +26,7 @@ def render_page(
     blocks = [block for section in sections for block in section.blocks]
     drawings.start(blocks)
     # The figures come last, so that the forks have done most of them.
-    template = _template()
+    template = page_template()
     links = {id(block): _downloads(block) for block in blocks if isinstance(block, Table)}
     drawn = drawings.finish()
     return template.render(
@@ -39,7 +40,8 @@ def render_page(
     )
 
 
-def _template() -> jinja2.Template:
+@cache
+def page_template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("designkit.report"),
         autoescape=True,

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -39,8 +40,9 @@ def _lines(columns: list[pa.Array], delimiter: str) -> str:
 def _cells(values: pd.Series, delimiter: str) -> pa.Array:
     """A column's cells as numbers or text, null where it has no value."""
     if values.dtype.kind == "f":
-        present = values.dropna()
-        if (present.abs() < 2**53).all() and (present == present.round()).all():
+        numbers = values.to_numpy(float, na_value=np.nan)
+        present = numbers[~np.isnan(numbers)]
+        if (np.abs(present) < 2**53).all() and (present == present.round()).all():
             values = values.astype("Int64")
     if values.dtype.kind in "fiu":
         return pa.array(values, from_pandas=True)
