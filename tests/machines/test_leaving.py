@@ -42,3 +42,18 @@ def test_output_handlers_and_status_survive(ending, status):
 def test_a_program_that_runs_the_command_keeps_its_own_status(alter):
     ran = run(CALLER.format(alter=alter))
     assert ran.stdout.startswith("designkit ") and ran.returncode == 7
+
+
+def test_parts_of_numpy_that_are_deferred_still_work():
+    program = """
+import sys
+from designkit.cli.process import defer_unused_parts_of_numpy, tune_process
+tune_process()
+defer_unused_parts_of_numpy()
+import numpy, scipy.special
+assert "numpy.f2py.crackfortran" not in sys.modules
+from numpy.testing import assert_equal
+assert_equal(numpy.f2py.get_include(), numpy.f2py.get_include())
+assert "numpy.f2py.crackfortran" in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -93,6 +93,9 @@ def test_waiting_for_an_answer_loads_what_is_needed_later(tmp_path, monkeypatch)
     for name in ("extra", "needed_later"):
         (tmp_path / f"{name}.py").touch()
     monkeypatch.syspath_prepend(tmp_path)
-    with library_in_fork("slow_library", without=["extra"], meanwhile=["needed_later"]):
+    (tmp_path / "prepared.py").write_text("calls = []\ndef prepare(): calls.append(1)")
+    later = ["needed_later", "prepared:prepare"]
+    with library_in_fork("slow_library", without=["extra"], meanwhile=later):
         assert call_library(is_loaded, "slow_library") and not call_library(is_loaded, "extra")
     assert sys.modules.pop("needed_later")
+    assert sys.modules.pop("prepared").calls == [1]
