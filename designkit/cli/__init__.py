@@ -22,12 +22,13 @@ def _program() -> None:
 
 def _run(arguments: Sequence[str]) -> None:
     try:
-        with trees_ahead() if [*arguments[:1]] == ["demo"] else nullcontext():
-            from designkit.cli.app import build_app
-            from designkit.cli.terminal import terminal_session
+        from designkit.cli.terminal import terminal_session
 
-            with terminal_session():
-                build_app(arguments)(args=arguments, prog_name="designkit")
+        # The demo is sure to fit trees, so their process need not wait for the flags to be read.
+        with terminal_session(), trees_ahead() if "demo" in arguments[:1] else nullcontext():
+            from designkit.cli.app import build_app
+
+            build_app(arguments)(args=arguments, prog_name="designkit")
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)

@@ -43,7 +43,7 @@ def _cells(values: pd.Series, delimiter: str) -> pa.Array:
         numbers = values.to_numpy(float, na_value=np.nan)
         present = numbers[~np.isnan(numbers)]
         if (np.abs(present) < 2**53).all() and (present == present.round()).all():
-            values = values.astype("Int64")
+            return pa.array(numbers, from_pandas=True).cast(pa.int64())
     if values.dtype.kind in "fiu":
         return pa.array(values, from_pandas=True)
     missing = values.isna().to_numpy()

@@ -57,3 +57,11 @@ assert_equal(numpy.f2py.get_include(), numpy.f2py.get_include())
 assert "numpy.f2py.crackfortran" in sys.modules
 """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_demo_refuses_a_bad_thread_count_without_a_traceback(tmp_path, monkeypatch):
+    monkeypatch.setenv("DESIGNKIT_THREADS", "many")
+    words = [sys.executable, "-m", "designkit", "demo", "--out", str(tmp_path)]
+    ended = subprocess.run(words, capture_output=True, text=True, check=False)
+    assert ended.returncode == 2
+    assert "DESIGNKIT_THREADS" in ended.stderr and "Traceback" not in ended.stderr

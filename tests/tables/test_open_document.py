@@ -63,9 +63,30 @@ def test_cell_merged_down_a_column_fills_its_rows(tmp_path):
 
 
 def test_span_that_pandas_overstates_hides_no_value(tmp_path):
-    rows = [row(cell("site"), cell("wage"))]
+    rows = [row(cell("first"), cell("second"), cell("site"))]
     for place, site in enumerate("ABC"):
-        rows += [row(cell(site, rows_spanned=2 * place + 2, columns_spanned=0), cell(1))]
-        rows += [row(BLANK, cell(2))]
+        spanning = cell(site, rows_spanned=2 * place + 2, columns_spanned=2)
+        rows += [row(cell(1), cell(1), spanning), row(cell(2), cell(2), BLANK)]
     frame = dk.read_table(written(tmp_path / "data.ods", data=rows))
     assert frame["site"].tolist() == list("AABBCC")
+
+
+@pytest.mark.parametrize(
+    "last",
+    [
+        cell(8, columns_repeated=2),
+        cell(8) + '<table:table-cell office:value-type="float" office:value="8"/>',
+    ],
+)
+def test_span_ends_above_a_value_however_it_is_written(tmp_path, last):
+    rows = [row(cell("id"), cell("dose")), row(cell("a\x0bb"), cell(7, rows_spanned=3))]
+    rows += [row(cell(2), COVERED), row(last)]
+    assert dk.read_table(written(tmp_path / "data.ods", data=rows))["dose"].tolist() == [7, 7, 8]
+
+
+def test_cell_merged_across_columns_fills_nothing(tmp_path):
+    rows = [row(cell("id"), cell("dose"), cell("site")), row(cell(1), cell(5), cell("A"))]
+    rows += [row(cell(2), cell(7, rows_spanned=2, columns_spanned=2), COVERED)]
+    rows += [row(cell(3), COVERED, COVERED)]
+    frame = dk.read_table(written(tmp_path / "data.ods", data=rows))
+    assert frame["dose"].fillna(0).tolist() == [5, 7, 0]

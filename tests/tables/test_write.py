@@ -110,3 +110,8 @@ def test_csv_equals_pandas_on_every_kind_of_column(delimiter, batch_rows, monkey
     for part in (frame, frame[["fraction"]], frame.iloc[:0], frame.iloc[1:]):
         expected = part.to_csv(index=False, sep=delimiter, lineterminator="\n")
         assert csv_text(part, delimiter=delimiter) == expected
+
+
+def test_nan_in_a_nullable_column_of_whole_numbers_is_an_empty_cell():
+    ratios = pd.Series([2, 0, None], dtype="Float64") / pd.Series([1, 0, 1], dtype="Float64")
+    assert csv_text(pd.DataFrame({"id": [1, 2, 3], "ratio": ratios})) == "id,ratio\n1,2\n2,\n3,\n"
