@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from operator import call
 
 import numpy as np
 import pandas as pd
@@ -22,7 +21,7 @@ from designkit.core.progress import progress
 from designkit.core.results import Result
 from designkit.core.row_blocks import is_tall, summing_rows
 from designkit.core.text_tables import Layout, displayed, plain_text
-from designkit.core.threads import map_threads
+from designkit.core.threads import map_threads, side_by_side
 from designkit.design.balance.moments import Covariate, is_many_valued
 from designkit.design.balance.tables import Sides
 from designkit.tables.covariates import Category
@@ -255,7 +254,7 @@ def _simulate(tests: _Tests, contrast: Floats, observed: Floats, n_draws: int, s
         for done in range(0, n_draws, batch):
             # One stream of random numbers deals the next batch while this one is judged.
             tasks = partial(tests.statistics, dealt.T), partial(deal, done + batch)
-            statistics, dealt = map_threads(call, tasks)
+            statistics, dealt = side_by_side(*tasks)
             as_large += (statistics >= threshold).sum(axis=1)
             report(f"{done:,} of {n_draws:,} experiments")
     return (1 + as_large) / (1 + n_draws)
