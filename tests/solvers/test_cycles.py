@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import designkit as dk
-from designkit.solvers.flow import arrangement, problem, rounds, schedule
+from designkit.solvers.flow import arrangement, problem, schedule, settling
 from designkit.solvers.flow.auction import settle_roughly
 from designkit.solvers.flow.cycles import cancel_cycles, whole_prices
 from designkit.solvers.flow.residual import Arcs, build_residual
@@ -71,9 +71,9 @@ def test_fine_balance_on_tied_covariates_is_finished_by_cycles(monkeypatch, opti
         return settle_roughly(graph, prices, excess, *rest)
 
     monkeypatch.setattr(problem, "CROWD", 0)
-    monkeypatch.setattr(rounds, "_HUB_SHARE", 0)
-    monkeypatch.setattr(rounds, "cancel_cycles", failing_at_first)
-    monkeypatch.setattr(rounds, "settle_roughly", counting_bidders)
+    monkeypatch.setattr(settling, "_HUB_SHARE", 0)
+    monkeypatch.setattr(settling, "cancel_cycles", failing_at_first)
+    monkeypatch.setattr(settling, "settle_roughly", counting_bidders)
     design = dk.pair_match(data, "z", **options)
     assert len(calls) > failures
     # A failure must be followed by real bidding, or the next try would be as slow.
@@ -91,8 +91,8 @@ def test_every_design_with_hubs_equals_the_dense_integer_program(monkeypatch):
 
     monkeypatch.setattr(arrangement, "DENSE_PAIRS_PER_UNIT", 0)
     monkeypatch.setattr(problem, "CROWD", 0)
-    monkeypatch.setattr(rounds, "settle_hubs", lambda graph, prices, excess, hubs, *_: not hubs)
-    monkeypatch.setattr(rounds, "cancel_cycles", counted)
+    monkeypatch.setattr(settling, "settle_hubs", lambda graph, prices, excess, hubs, *_: not hubs)
+    monkeypatch.setattr(settling, "cancel_cycles", counted)
     rng = np.random.default_rng(5)
     for case in (random_case(rng, 14) for _ in range(400)):
         if {"fine_balance", "n_pairs", "n_controls"} & set(case.options):
@@ -107,7 +107,7 @@ def test_paths_that_fail_after_bidding_give_way_to_cycles(monkeypatch, limits):
     options |= {"distance": dk.Propensity(covariates(data)), "near_exact": "site"}
     by_paths = dk.full_match(data, "z", **options)
     calls = []
-    monkeypatch.setattr(rounds, "cancel_cycles", lambda *a: calls.append(1) or cancel_cycles(*a))
+    monkeypatch.setattr(settling, "cancel_cycles", lambda *a: calls.append(1) or cancel_cycles(*a))
     monkeypatch.setattr(problem, "CROWD", 0)
     monkeypatch.setattr(schedule.Schedule, "for_units", lambda self, *_: 0 if not calls else np.inf)
     by_cycles = dk.full_match(data, "z", **options)

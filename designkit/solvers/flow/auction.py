@@ -9,6 +9,7 @@ import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import inlined, inner
+from designkit.solvers.flow.bypasses import NO_SINGLES, Bypasses, Singles, bypassing, follow, review
 from designkit.solvers.flow.residual import Residual, prefetch_entries
 from designkit.solvers.flow.shortest_paths import settle_exactly
 from designkit.solvers.simd import prefetch
@@ -22,10 +23,32 @@ _SCANS_PER_DOUBLING = 100
 # A turn of bidding lasts so many scans of the graph; shortest paths then get a share of that.
 _SCANS_PER_TURN, _SHORTEST_TURN = 10, 100_000
 _PATH_SHARE = 0.5
+_SHORT_TURNS, _SCANS_PER_SHORT_TURN = 4, 2
 # A bidder's memory is sent for when it is so far from the front of the queue.
 _AHEAD = 8
 # The far end of an arc learns of a push so many pushes later, when its memory has arrived.
 _DELAY = 4
+
+
+def bid_both_ways(
+    graph: Residual,
+    prices: Floats,
+    excess: Integers,
+    slack: float,
+    tick: Callable[[], None],
+    singles: Singles,
+) -> None:
+    """A start for `settle_roughly`, in which excesses and deficits take a few short turns each.
+
+    Bidding by one kind alone moves all prices one way. The ground then takes in much that the last
+    of the other kind must fetch back from afar (Bertsekas, Castañon and Tsaknakis 1993).
+    """
+    turn = min(_SCANS_PER_SHORT_TURN * len(graph.cost), _WORK_PER_CALL)
+    for sign, view in _SHORT_TURNS * graph.both_ways():
+        if not excess[:-1].min() < 0 < excess[:-1].max():
+            return
+        _take_turn(view, prices, excess, sign, singles, slack, turn)
+        tick()
 
 
 def settle_roughly(
@@ -35,6 +58,7 @@ def settle_roughly(
     slack: float,
     budget: float,
     tick: Callable[[], None],
+    singles: Singles = NO_SINGLES,
 ) -> float:
     """Bid until no excess is left, and then no deficit. Returns the slack at the end.
 
@@ -42,20 +66,33 @@ def settle_roughly(
     methods take turns. Work beyond `budget` means that prices have far to go in small steps, so the
     slack then grows.
     """
-    queue, pushes = np.empty(len(prices), np.int32), np.zeros((_DELAY, 3), np.int64)
     turn = min(_SCANS_PER_TURN * len(graph.cost) + _SHORTEST_TURN, _WORK_PER_CALL)
     step = max(len(graph.cost) * _SCANS_PER_DOUBLING, _WORK_PER_CALL)
     for sign, view in graph.both_ways():
-        while len(active := np.flatnonzero(sign * excess[:-1] > 0)):
-            queue[: len(active)] = active
-            cursor = graph.start[:-1].copy()
-            _bid(view, prices, excess, sign, slack, queue, len(active), cursor, pushes, turn)
+        while (sign * excess[:-1] > 0).any():
+            _take_turn(view, prices, excess, sign, singles, slack, turn)
             tick()
             if len(active := np.flatnonzero(sign * excess[:-1] > 0)):
-                settle_exactly(graph, prices, excess, active, _PATH_SHARE * turn, tick)
+                settle_exactly(graph, prices, excess, active, _PATH_SHARE * turn, tick, 0, singles)
                 if (budget := budget - turn) < 0 and (sign * excess[:-1] > 0).any():
                     slack, budget = 2 * slack, step
     return slack
+
+
+def _take_turn(
+    graph: Residual,
+    prices: Floats,
+    excess: Integers,
+    sign: int,
+    singles: Singles,
+    slack: float,
+    allowance: int,
+) -> None:
+    active, queue = np.flatnonzero(sign * excess[:-1] > 0), np.empty(len(prices), np.int32)
+    queue[: len(active)] = active
+    scratch = queue, graph.start[:-1].copy(), np.zeros((_DELAY, 3), np.int64)
+    with bypassing(graph, prices, excess, sign, singles) as bypasses:
+        _bid(graph, prices, excess, sign, bypasses, slack, len(active), allowance, scratch)
 
 
 @inner
@@ -64,15 +101,17 @@ def _bid(
     prices: Floats,
     excess: Integers,
     sign: int,
+    bypasses: Bypasses,
     slack: float,
-    queue: Integers,
     count: int,
-    cursor: Integers,
-    pushes: Integers,
     allowance: int,
+    scratch: tuple[Integers, Integers, Integers],
 ) -> None:
-    """`pushes` holds the receiver, entry and amount of each push that is still under way."""
-    start, neighbour, cost, ahead, behind, twin = graph
+    """The first `count` nodes of the queue are the bidders."""
+    # `pushes` holds the receiver, entry and amount of each push that is still under way.
+    queue, cursor, pushes = scratch
+    start, neighbour, cost, ahead, _, twin = graph
+    _, _, beyond, way_out, toll = bypasses
     ground, first, work, oldest = len(prices) - 1, 0, 0, 0
     while count and work < allowance:
         node = queue[first]
@@ -81,55 +120,87 @@ def _bid(
             prefetch(start, later)
             prefetch(excess, later)
             prefetch_entries(graph, soon)
-        for push in range(_DELAY):
-            if pushes[push, 0] == node:
-                _complete(graph, pushes, push)
+        _receive(graph, pushes, node)
         begin, end = start[node], start[node + 1]
         chosen = -1
         if end - begin > _HUB:
             for entry in range(cursor[node], end):
-                if (
-                    ahead[entry]
-                    and sign * (cost[entry] + prices[neighbour[entry]] - prices[node]) < 0
-                ):
-                    chosen = entry
-                    break
+                if ahead[entry]:
+                    far, step = follow(graph, bypasses, entry)
+                    if sign * (step + prices[far] - prices[node]) < 0 and far != node:
+                        chosen = entry
+                        break
             cursor[node] = max(chosen, begin)
-        if chosen < 0:
-            best = second = np.inf
+        best, second, must_rise = np.inf, np.inf, chosen < 0
+        if must_rise:
             for index in range(np.uint64(begin), np.uint64(end)):
                 if ahead[index]:
-                    value = sign * (cost[index] + prices[np.uint32(neighbour[index])])
+                    far, step = follow(graph, bypasses, index)
+                    # A bypass can lead straight back.
+                    value = sign * (step + prices[far]) if far != node else np.inf
                     second = min(second, max(best, value))
                     if value < best:
                         best, chosen = value, np.int64(index)  # type: ignore[assignment]
             work += end - begin
+        passed = other = neighbour[chosen]
+        room, way = ahead[chosen], 0
+        if len(beyond) and beyond[passed] != passed:
+            other, way = beyond[passed], way_out[passed]
+            _receive(graph, pushes, passed)
+            room = min(room, ahead[way])
+        amount = min(sign * excess[node], room)
+        if must_rise:
             # Once the best arc is full, the price may rise to that of the second best.
-            fills = ahead[chosen] <= sign * excess[node]
-            prices[node] = sign * (
-                (min(second, best + _BOLDEST * slack) if fills else best) + slack
-            )
-        other = neighbour[chosen]
-        amount = min(sign * excess[node], ahead[chosen])
-        ahead[chosen] -= amount
-        _complete(graph, pushes, oldest)
-        pushes[oldest, 0], pushes[oldest, 1], pushes[oldest, 2] = other, chosen, amount
-        halfway, oldest = twin[pushes[(oldest + _DELAY // 2) % _DELAY, 1]], (oldest + 1) % _DELAY
-        prefetch(twin, chosen)
-        prefetch(behind, chosen)
-        prefetch(ahead, halfway)
-        prefetch(behind, halfway)
+            price = min(second, best + _BOLDEST * slack) if amount == room else best
+            prices[node] = sign * (price + slack)
+        oldest = _push(graph, pushes, oldest, chosen, amount)
+        if other != passed:
+            oldest = _push(graph, pushes, oldest, way, amount)
+            if ahead[way] == 0:
+                # It has changed hands, and bids like any other node.
+                beyond[passed], way_out[passed] = node, twin[chosen]
+                toll[passed] = sign * slack - cost[chosen]
+            else:
+                _receive(graph, pushes, passed)
+                review(graph, prices, excess, sign, bypasses, np.int64(passed))
         excess[node] -= sign * amount
         excess[other] += sign * amount
+        if bypasses.first <= other < bypasses.last and excess[other] == 0:
+            _receive(graph, pushes, other)
+            review(graph, prices, excess, sign, bypasses, np.int64(other))
         if other != ground and 0 < sign * excess[other] <= amount:
             last = first + count
             queue[last if last < len(queue) else last - len(queue)] = other
             count += 1
         if excess[node] == 0:
+            if bypasses.first <= node < bypasses.last:
+                review(graph, prices, excess, sign, bypasses, np.int64(node))
             first = first + 1 if first + 1 < len(queue) else 0
             count -= 1
     for push in range(_DELAY):
         _complete(graph, pushes, push)
+
+
+@inlined
+def _push(graph: Residual, pushes: Integers, oldest: int, entry: int, amount: int) -> int:
+    """Start a push in place of the oldest. Returns the one that is now oldest."""
+    _, neighbour, _, ahead, behind, twin = graph
+    ahead[entry] -= amount
+    _complete(graph, pushes, oldest)
+    pushes[oldest, 0], pushes[oldest, 1], pushes[oldest, 2] = neighbour[entry], entry, amount
+    halfway = twin[pushes[(oldest + _DELAY // 2) % _DELAY, 1]]
+    prefetch(twin, entry)
+    prefetch(behind, entry)
+    prefetch(ahead, halfway)
+    prefetch(behind, halfway)
+    return (oldest + 1) % _DELAY
+
+
+@inlined
+def _receive(graph: Residual, pushes: Integers, node: int) -> None:
+    for push in range(_DELAY):
+        if pushes[push, 0] == node:
+            _complete(graph, pushes, push)
 
 
 @inlined

@@ -11,6 +11,7 @@ import numpy as np
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.compilation import inner
 from designkit.solvers.finds import Pairs
+from designkit.solvers.flow.bypasses import NO_SINGLES, Singles
 from designkit.solvers.flow.category_prices import category_prices
 from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem, Side
 from designkit.solvers.flow.residual import Arcs
@@ -133,6 +134,17 @@ class Network:
         is_lifted = not (self.has_ceilings or self.parked.any())
         first = len(self.needy) if is_lifted and self.problem.is_large else 0
         return Arcs._make(column[first:] for column in self.arcs)
+
+    @property
+    def singles(self) -> Singles:
+        """A small problem has none, so that a stored study keeps its choice among ties."""
+        problem, none = self.problem, range(0)
+        if not problem.is_large:
+            return NO_SINGLES
+        return Singles(
+            range(self.n_left) if problem.left.high == 1 else none,
+            range(self.n_left, self.n_units) if problem.right.high == 1 else none,
+        )
 
     def widen_ceilings(self) -> None:
         """Make them hold for all the partners that a node may have, not only those that it must."""

@@ -7,21 +7,20 @@ the largest would soon hold every node.
 
 from collections.abc import Callable
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
-from designkit.core.compilation import helper, inner
-from designkit.solvers.flow.residual import Residual, prefetch_entries, send
-from designkit.solvers.flow.shortest_paths import settle_exactly, sift_down, sift_up
+from designkit.core.compilation import inner
+from designkit.solvers.flow.bypasses import NO_SINGLES, Bypasses, Singles, bypassing, follow
+from designkit.solvers.flow.residual import Residual, prefetch_entries
+from designkit.solvers.flow.shortest_paths import send_along, settle_exactly, sift_down, sift_up
 
 # A phase ends once it has met this share of the sinks. The rest are far, and few would be served.
-_SHARE_MET = 0.6
-# While there are more imbalances than this, single paths get one scan between phases.
-_MANY = 200
+_SHARE_MET = 0.8
 # Single paths take the last few.
 _FEW = 3
+_FIRST_HORIZON = 1e-5
 # A node's memory is sent for when it is so far from the front of the queue.
 _AHEAD = 4
 
@@ -33,6 +32,7 @@ def settle_in_phases(
     reach: float,
     budget: float,
     tick: Callable[[], None],
+    singles: Singles = NO_SINGLES,
 ) -> bool:
     """Route every excess and deficit. False if the work exceeds `budget`.
 
@@ -47,15 +47,19 @@ def settle_in_phases(
         active = np.flatnonzero(excess)
         if len(active) <= _FEW or budget <= 0:
             break
-        sources, before = active[sign * excess[active] > 0], np.abs(excess[active]).sum()
+        sources = active[sign * excess[active] > 0]
         wanted = int(np.ceil(_SHARE_MET * (len(active) - len(sources))))
-        budget -= nodes + _grow_trees(view, prices, excess, sign, sources, wanted, reach, scratch)
+        with bypassing(view, prices, excess, sign, singles) as bypasses:
+            work = _grow_trees(
+                view, prices, excess, sign, bypasses, sources, wanted, reach, scratch
+            )
         tick()
-        if len(active) > _MANY or np.abs(excess[active]).sum() == before:
-            order = rng.permutation(np.flatnonzero(excess[:-1]))
-            settle_exactly(graph, prices, excess, order, scan, tick)
-            budget -= scan
-    return settle_exactly(graph, prices, excess, np.flatnonzero(excess[:-1]), budget, tick)
+        # At the new prices many single paths are short, and they are sure to make progress.
+        order = rng.permutation(np.flatnonzero(excess[:-1]))
+        settle_exactly(graph, prices, excess, order, scan, tick, singles=singles)
+        budget -= nodes + work + scan
+    order = np.flatnonzero(excess[:-1])
+    return settle_exactly(graph, prices, excess, order, budget, tick, singles=singles)
 
 
 @inner
@@ -64,15 +68,18 @@ def _grow_trees(
     prices: Floats,
     excess: Integers,
     sign: int,
+    bypasses: Bypasses,
     sources: Integers,
     wanted: int,
     reach: float,
     scratch: tuple,
 ) -> int:
     """Dijkstra's search from all the sources, until it has met so many sinks. Returns the work."""
-    start, neighbour, cost, ahead, _, _ = graph
+    start, ahead = graph.start, graph.outward
     distance, via, level, keys, heap = scratch
     size = first = work = 0
+    # Most nodes are first reached by a long way round. They join the heap only within the horizon.
+    horizon = _FIRST_HORIZON * reach
     here, last = 0.0, len(sources)
     for place, source in enumerate(sources):
         distance[source], via[source], level[place] = 0.0, -1, source
@@ -80,12 +87,19 @@ def _grow_trees(
         if first < last:
             node = level[first]
             first += 1
-        elif size and keys[0] < reach:
+        elif size:
             here, node = keys[0], heap[0]
             size -= 1
             sift_down(keys, heap, size)
             if here > distance[node]:
                 continue
+        elif horizon < reach:
+            near, horizon = horizon, min(2 * horizon, reach)
+            for waiting in range(len(distance)):
+                if near <= distance[waiting] < horizon:
+                    sift_up(keys, heap, size, distance[waiting], waiting)
+                    size += 1
+            continue
         else:
             break
         if first < last:
@@ -94,21 +108,21 @@ def _grow_trees(
             prefetch_entries(graph, heap[0])
         if sign * excess[node] < 0:
             wanted -= 1
-            _serve(graph, excess, sign, via, node)
+            send_along(graph, excess, sign, bypasses.way_out, via, node, -sign * excess[node])
         price = prices[node]
         work += start[node + 1] - start[node]
         for entry in range(np.uint64(start[node]), np.uint64(start[node + 1])):
             if ahead[entry] == 0:
                 continue
-            other: Any = np.uint32(neighbour[entry])
-            length = here + max(sign * (cost[entry] - price + prices[other]), 0.0)
+            other, cost = follow(graph, bypasses, entry)
+            length = here + max(sign * (cost - price + prices[other]), 0.0)
             if length >= distance[other]:
                 continue
             distance[other], via[other] = length, entry
             if length == here:
                 level[last] = other
                 last += 1
-            else:
+            elif length < horizon:
                 sift_up(keys, heap, size, length, other)
                 size += 1
     # The ground's price stays 0.
@@ -117,19 +131,3 @@ def _grow_trees(
         prices[node] += sign * (ground - min(distance[node], here))
         distance[node] = np.inf
     return work
-
-
-@helper
-def _serve(graph: Residual, excess: Integers, sign: int, via: Integers, sink: int) -> None:
-    """Send to the sink what its tree's source has left, and its branch has room for."""
-    _, neighbour, _, ahead, behind, twin = graph
-    amount, source = -sign * excess[sink], sink
-    while amount and via[source] >= 0:
-        amount, source = min(amount, ahead[via[source]]), neighbour[twin[via[source]]]
-    amount, node = min(amount, sign * excess[source]), sink
-    if amount > 0:
-        excess[source] -= sign * amount
-        excess[sink] += sign * amount
-        while node != source:
-            send(ahead, behind, via[node], twin[via[node]], amount)
-            node = neighbour[twin[via[node]]]

@@ -9,19 +9,14 @@ from designkit.core.arrays import Floats, Integers
 from designkit.core.threads import dot
 from designkit.solvers.finds import Pairs
 from designkit.solvers.flow.arrangement import is_on_line
-from designkit.solvers.flow.auction import settle_roughly
 from designkit.solvers.flow.bound import dual_bound, largest_shade, safely_lower
 from designkit.solvers.flow.candidates import Candidates, all_pairs, merge_pairs, pairs_not_in
 from designkit.solvers.flow.crowd_start import can_be_thinned, smooth_duals
-from designkit.solvers.flow.cycles import cancel_cycles
-from designkit.solvers.flow.hubs import settle_hubs
 from designkit.solvers.flow.network import Network
-from designkit.solvers.flow.phases import settle_in_phases
 from designkit.solvers.flow.problem import Edges, FlowProblem, Solution
-from designkit.solvers.flow.residual import Residual, build_residual
+from designkit.solvers.flow.residual import Residual
 from designkit.solvers.flow.schedule import Schedule
-from designkit.solvers.flow.shortest_paths import settle_exactly
-from designkit.solvers.flow.storage import Storage
+from designkit.solvers.flow.settling import Settler, SlowMendError
 from designkit.solvers.flow.surplus import without_surplus
 
 Report = Callable[[str], None]
@@ -36,16 +31,8 @@ _RELIEF = 0.5
 _CROWD_SHARE = 0.04
 # At smooth prices, pairs are added if they are within this share of a typical cost.
 _SMOOTH_MARGIN = 0.5
-# Paths between hubs that take more than this share of a round's budget are wading through ties.
-_HUB_SHARE = 0.2
-# Cycles that take more than this share of the budget need finer bidding first.
-_CYCLE_SHARE = 0.3
 # A mend that has a limit may take so many rounds.
 _MOST_MENDS = 25
-
-
-class SlowMendError(Exception):
-    """A start has proved to be further from the optimum than it seemed."""
 
 
 def solve_weighted(
@@ -141,14 +128,12 @@ class _Search:
     def __init__(
         self, network: Network, typical: float, report: Report, tolerance: float = 0.0
     ) -> None:
-        """An arc keeps its flow while its reduced cost is wrong by no more than `tolerance`."""
-        self._tolerance = tolerance
-        self._network, self._report, self._storage = network, report, Storage()
+        self._network, self._report = network, report
         self._schedule = Schedule(typical, len(network.needy), network.problem.is_large)
+        self._settler = Settler(network, self._schedule, tolerance)
         costs = network.problem.costs
         self._distances = costs.weighted({}, with_distance=costs.with_distance)
         self._round = self._most_pairs = 0
-        self._is_tied = False
 
     def run(self, candidates: Candidates, rough: bool) -> None:
         network, schedule = self._network, self._schedule
@@ -177,6 +162,8 @@ class _Search:
                 continue
             margins = _ANTICIPATION * np.maximum(duals - before, 0) * (len(parked) > 0)
             margins[parked] += schedule.step
+            if not (len(parked) or is_on_line(network.problem.costs)):
+                margins += schedule.last_margin
             pairs = candidates.underpriced(duals, margins, graph)
             savings = duals[pairs.left] + duals[network.n_left + pairs.right] - pairs.cost
             if not (schedule.slack or len(parked) or (savings > 0).any()):
@@ -230,93 +217,13 @@ class _Search:
         return np.r_[left, right]
 
     def settle(self, may_bid: bool = True, is_limited: bool = False) -> Residual:
-        """Make the flow feasible, and optimal up to the slack, on the pairs now in the network."""
-        network, schedule, prices = self._network, self._schedule, self._network.prices
+        network = self._network
         self._round += 1
         self._most_pairs = max(self._most_pairs, len(network.pairs.tail))
         state = f"round {self._round}, {len(network.pairs.tail):,} pairs in memory"
-
-        def tick() -> None:
-            self._report(state)
-
-        arcs = network.open_arcs
-        cancels = self._is_tied and not schedule.slack
-        residual = partial(build_residual, arcs, network.supply, prices, storage=self._storage)
-        allowed = np.inf if cancels else max(schedule.slack, self._tolerance)
-        graph, entries, excess = residual(allowed)
-        if not schedule.slack:
-            budget = schedule.budget(len(graph.cost)) if may_bid or is_limited else np.inf
-            if cancels:
-                budget *= _CYCLE_SHARE
-                is_optimal = cancel_cycles(graph, prices, schedule.typical, budget, tick)
-            else:
-                is_optimal = self._settle_exactly(graph, entries, excess, budget, tick)
-            if is_limited and not is_optimal:
-                raise SlowMendError
-            if not is_optimal:
-                schedule.start_bidding()
-            if cancels and not is_optimal:
-                # The flow is still feasible, so there is nothing to bid for until arcs are undone.
-                arcs.flow[:] = graph.inward[entries]
-                graph, entries, excess = residual(schedule.slack)
-        if slack := schedule.slack:
-            budget = schedule.budget(len(graph.cost))
-            schedule.end_bidding(settle_roughly(graph, prices, excess, slack, budget, tick))
-            network.level_idle_prices()
-        arcs.flow[:] = graph.inward[entries]
+        graph = self._settler.settle(partial(self._report, state), may_bid, is_limited)
         self._read_out()
         return graph
-
-    def _settle_exactly(
-        self,
-        graph: Residual,
-        entries: Integers,
-        excess: Integers,
-        budget: float,
-        tick: Callable[[], None],
-    ) -> bool:
-        """Crossing a hub is slow, so the units' searches stop there and the hubs' are pooled."""
-        network, prices = self._network, self._network.prices
-        # Without distances a search soon finds a way past a hub at no cost.
-        is_large = network.problem.is_large and network.problem.costs.with_distance
-        hubs = network.n_hubs * is_large
-        if not self._settle_units(graph, excess, hubs, budget, tick):
-            # On a line, paths that are slow even after bidding are wading through exact ties.
-            # In more dimensions the ties are only near, and cancelling cycles is far slower.
-            if is_large and self._schedule.has_bid and is_on_line(network.problem.costs):
-                self._turn_to_cycles()
-            return False
-        # While a node is at its ceiling there will be another round, and the hubs can wait for it.
-        if hubs > 1 and network.has_ceilings and graph.inward[entries[: len(network.needy)]].any():
-            return True
-        share = _HUB_SHARE if hubs > 1 else 1
-        if not settle_hubs(graph, prices, excess, hubs, share * budget, tick):
-            self._turn_to_cycles()
-        return not self._is_tied
-
-    def _settle_units(
-        self, graph: Residual, excess: Integers, hubs: int, budget: float, tick: Callable[[], None]
-    ) -> bool:
-        """A small problem has no `hubs` to stop at, and keeps to plain paths."""
-        network, schedule, prices = self._network, self._schedule, self._network.prices
-        units = np.flatnonzero(excess[: len(prices) - 1 - hubs])
-        allowed = alone = schedule.for_units(budget, len(graph.cost))
-        if hubs and schedule.has_bid:
-            # Measured, not derived: searches are shorter in the opposite order to the bids.
-            units = units[::-1].copy()
-            # Among a line's exact ties, one tree would take in all the others.
-            if hubs == 1 and not is_on_line(network.problem.costs):
-                alone = min(allowed, schedule.before_phases(len(graph.cost)))
-        if settle_exactly(graph, prices, excess, units, alone, tick, hubs):
-            return True
-        return alone < allowed and settle_in_phases(
-            graph, prices, excess, schedule.phase_reach, allowed - alone, tick
-        )
-
-    def _turn_to_cycles(self) -> None:
-        """From now on cycles are cancelled, and the noise would turn every tie into one."""
-        self._is_tied = True
-        self._network.remove_noise()
 
     def _read_out(self) -> None:
         """The units' duals, as the latest round left them."""

@@ -9,7 +9,7 @@ from designkit.core.arrays import Floats
 _PATIENCE, _MORE_PATIENCE = 60, 3
 _SMALL_GRAPH = 150_000
 # Single paths give way to phases after so many scans. A phase may move prices so many steps.
-_PATIENCE_BEFORE_PHASES, _STEPS_OF_PHASE = 20, 10
+_PATIENCE_BEFORE_PHASES, _STEPS_OF_PHASE = 10, 10
 # While the ceilings rise by ever longer steps, the next round will undo what exact paths find.
 _PATIENCE_WHILE_CLIMBING = 3
 # After this many scans in one round, bidding is taken to be a price war.
@@ -25,6 +25,8 @@ _ROUGH_SLACK = 0.1
 _SCREENING_SLACK = 0.03
 # At smooth prices, a typical cost is at least this share of the mean distance in the thinned match.
 _SHARE_OF_MEAN = 1 / 3
+# From the last bidding to the optimum, smooth prices move by about so many slacks.
+_SLACKS_OF_LAST_MARGIN = 6
 # Parked nodes are strays if they are fewer than this share of those that need partners.
 _STRAY_SHARE = 0.003
 # While bidding, an idle pair stays if it is overpriced by less than so many slacks. Smooth prices
@@ -56,6 +58,12 @@ class Schedule:
     @property
     def screening_slack(self) -> float:
         return _SCREENING_SLACK * self.typical
+
+    @property
+    def last_margin(self) -> float:
+        """How overpriced a pair may be and yet be added, because exact prices may call for it."""
+        is_last = self.is_smooth and _SLACK_DECAY * self.slack <= self._last_slack
+        return is_last * _SLACKS_OF_LAST_MARGIN * self.slack
 
     @property
     def phase_reach(self) -> float:

@@ -1,12 +1,13 @@
 """Successive shortest paths: exact, and quick where imbalances can be settled nearby."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
-from designkit.core.compilation import inlined, inner
+from designkit.core.compilation import helper, inlined, inner
+from designkit.solvers.flow.bypasses import NO_SINGLES, Bypasses, Singles, bypassing, follow, review
 from designkit.solvers.flow.residual import Residual, prefetch_entries, send
 
 # Entries scanned between returns to Python, which is where Ctrl-C is heard.
@@ -21,6 +22,7 @@ def settle_exactly(
     budget: float,
     tick: Callable[[], None],
     hubs: int = 0,
+    singles: Singles = NO_SINGLES,
 ) -> bool:
     """Route every excess, then every deficit, in `order`. False if the work exceeds `budget`.
 
@@ -31,16 +33,20 @@ def settle_exactly(
     heap = (np.empty(len(graph.cost) + 1), np.empty(len(graph.cost) + 1, np.int32))
     scratch = (np.full(nodes, np.inf), *(np.empty(nodes, np.int32) for _ in range(3)), *heap)
     for sign, view in graph.both_ways():
-        position = 0
-        while position < len(order):
-            if budget <= 0:
-                return False
-            allowance = int(min(budget, _WORK_PER_CALL)) + 1
-            position, work = _augment(
-                view, prices, excess, sign, order, position, allowance, nodes - 1 - hubs, scratch
+        position, ground = 0, nodes - 1 - hubs
+        is_needed = (sign * excess[order] > 0).any()
+        with bypassing(
+            view, prices, excess, sign, singles if is_needed else NO_SINGLES
+        ) as bypasses:
+            augment = partial(
+                _augment, view, prices, excess, sign, bypasses, order, ground, scratch
             )
-            budget -= work
-            tick()
+            while position < len(order):
+                if budget <= 0:
+                    return False
+                position, work = augment(position, int(min(budget, _WORK_PER_CALL)) + 1)
+                budget -= work
+                tick()
     return True
 
 
@@ -50,14 +56,15 @@ def _augment(
     prices: Floats,
     excess: Integers,
     sign: int,
+    bypasses: Bypasses,
     order: Integers,
-    position: int,
-    allowance: int,
     ground: int,
     scratch: tuple,
+    position: int,
+    allowance: int,
 ) -> tuple[int, int]:
     """Dijkstra's search from each node in turn, up to the nearest node that can take its excess."""
-    start, neighbour, cost, ahead, behind, twin = graph
+    start, neighbour, _, ahead, _, twin = graph
     distance, via, reached, level, keys, heap = scratch
     work = 0
     while position < len(order) and work < allowance:
@@ -65,7 +72,7 @@ def _augment(
         if sign * excess[source] <= 0:
             position += 1
             continue
-        distance[source], reached[0], level[0] = 0.0, source, source
+        distance[source], via[source], reached[0], level[0] = 0.0, -1, source, source
         n_reached, size, first, last = 1, 0, 0, 1
         here, nearest, target = 0.0, np.inf, -1
         while here < nearest:
@@ -90,9 +97,8 @@ def _augment(
                 work += 1
                 if ahead[entry] == 0:
                     continue
-                # Unsigned indices spare Numba its checks for negative ones.
-                other: Any = np.uint32(neighbour[entry])
-                length = here + max(sign * (cost[entry] - price + prices[other]), 0.0)
+                other, cost = follow(graph, bypasses, entry)
+                length = here + max(sign * (cost - price + prices[other]), 0.0)
                 if length >= nearest or length >= distance[other]:
                     continue
                 via[other] = entry
@@ -118,20 +124,51 @@ def _augment(
             prices[node] += sign * max(nearest - distance[node], 0.0)
             distance[node] = np.inf
 
-        amount = sign * excess[source]
-        if target < ground:
-            amount = min(amount, -sign * excess[target])
-        node = target
-        while node != source:
-            amount = min(amount, ahead[via[node]])
-            node = neighbour[twin[via[node]]]
-        node = target
-        while node != source:
-            send(ahead, behind, via[node], twin[via[node]], amount)
-            node = neighbour[twin[via[node]]]
-        excess[source] -= sign * amount
-        excess[target] += sign * amount
+        wanted = -excess[target] if target < ground else excess[source]
+        send_along(graph, excess, sign, bypasses.way_out, via, target, sign * wanted)
+        if len(bypasses.beyond):
+            node = target
+            while node != source:
+                review(graph, prices, excess, sign, bypasses, np.int64(neighbour[via[node]]))
+                node = neighbour[twin[via[node]]]
+            review(graph, prices, excess, sign, bypasses, source)
     return position, work
+
+
+@helper
+def send_along(
+    graph: Residual,
+    excess: Integers,
+    sign: int,
+    way_out: Integers,
+    via: Integers,
+    sink: int,
+    most: int,
+) -> None:
+    """Send the sink what its source has left and the path has room for, up to `most`.
+
+    `via` holds the entry by which each node was reached, and -1 for a source.
+    """
+    _, neighbour, _, ahead, behind, twin = graph
+    amount, source = most, sink
+    while amount and via[source] >= 0:
+        entry = via[source]
+        amount = min(amount, ahead[entry])
+        if neighbour[entry] != source:
+            amount = min(amount, ahead[way_out[neighbour[entry]]])
+        source = neighbour[twin[entry]]
+    amount, node = min(amount, sign * excess[source]), sink
+    if amount <= 0:
+        return
+    excess[source] -= sign * amount
+    excess[sink] += sign * amount
+    while node != source:
+        entry = via[node]
+        send(ahead, behind, entry, twin[entry], amount)
+        if neighbour[entry] != node:
+            way = way_out[neighbour[entry]]
+            send(ahead, behind, way, twin[way], amount)
+        node = neighbour[twin[entry]]
 
 
 @inlined

@@ -14,7 +14,8 @@ from designkit.solvers.flow.line import Line, solve_on_line
 from designkit.solvers.flow.line_reach import Calipers
 from designkit.solvers.flow.mending import mended
 from designkit.solvers.flow.problem import SHORTFALL, Edges, FlowProblem, Solution, merged_edges
-from designkit.solvers.flow.rounds import Report, SlowMendError
+from designkit.solvers.flow.rounds import Report
+from designkit.solvers.flow.settling import SlowMendError
 from designkit.solvers.flow.surplus import without_surplus
 
 # Swaps are tried with the pairs at so many removes, which grow geometrically, on either side.
