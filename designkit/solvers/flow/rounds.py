@@ -157,7 +157,7 @@ class _Search:
             # pairs dropped, after which every node would have to be screened again.
             is_screened = network.problem.is_large and candidates.is_screened
             if is_screened and not len(parked) and schedule.slack > schedule.screening_slack:
-                schedule.refine(self._mean_distance)
+                schedule.refine()
                 before, was_parked = duals, 0
                 continue
             margins = _ANTICIPATION * np.maximum(duals - before, 0) * (len(parked) > 0)
@@ -175,7 +175,7 @@ class _Search:
                 if not is_screened and (beyond := schedule.dead_weight(savings)):
                     network.drop_pairs(nearest, beyond)
                     candidates.forget()
-                schedule.refine(self._mean_distance)
+                schedule.refine()
             network.add_pairs(pairs, schedule.slack)
             before, was_parked = duals, len(parked)
 
@@ -230,7 +230,7 @@ class _Search:
         edges = self._network.pairs_in_use()
         total = dot(self._distances.of_pairs(edges.left, edges.right), edges.flow)
         mean_cost = total / self._network.counts.sum()
-        self._mean_distance: float = total / max(edges.flow.sum(), 1)
+        self._schedule.mean_distance = total / max(edges.flow.sum(), 1)
         # Rounded, so that duals which have not moved do not seem to have.
         self._duals: Floats = safely_lower(
             self._network.unit_duals(), mean_cost and 2 ** np.floor(np.log2(mean_cost))

@@ -27,6 +27,8 @@ _SCREENING_SLACK = 0.03
 _SHARE_OF_MEAN = 1 / 3
 # From the last bidding to the optimum, smooth prices move by about so many slacks.
 _SLACKS_OF_LAST_MARGIN = 6
+# As a share of the mean distance, this is far below what the duals are lowered by for safety.
+_NEGLIGIBLE = 1e-10
 # Parked nodes are strays if they are fewer than this share of those that need partners.
 _STRAY_SHARE = 0.003
 # While bidding, an idle pair stays if it is overpriced by less than so many slacks. Smooth prices
@@ -46,6 +48,8 @@ class Schedule:
     def __init__(self, typical: float, needy: int, is_large: bool) -> None:
         self.typical = self.step = typical
         self.slack, self.is_smooth = 0.0, False
+        # That of the pairs in use after the latest round.
+        self.mean_distance = 0.0
         self._last_slack = _LAST_SLACK * typical
         self._patience, self._bidding_patience = _PATIENCE, _BIDDING_PATIENCE
         self._needy, self._is_large = needy, is_large
@@ -64,6 +68,11 @@ class Schedule:
         """How overpriced a pair may be and yet be added, because exact prices may call for it."""
         is_last = self.is_smooth and _SLACK_DECAY * self.slack <= self._last_slack
         return is_last * _SLACKS_OF_LAST_MARGIN * self.slack
+
+    @property
+    def negligible(self) -> float:
+        """An error in each pair's cost that would not show in the gap."""
+        return self._is_large * _NEGLIGIBLE * max(self.typical, self.mean_distance)
 
     @property
     def phase_reach(self) -> float:
@@ -137,11 +146,11 @@ class Schedule:
         saving = float(np.median(savings)) if len(savings) and self._is_large else 0.0
         return max(slacks * self.slack, _KEPT_SAVINGS * saving)
 
-    def refine(self, mean_distance: float) -> None:
+    def refine(self) -> None:
         """For the next round, if no node is parked."""
         self.step = self.typical
         self.slack *= _SLACK_DECAY
         # Where a crowd travels far, the first pairs understate the costs that it bids on.
         is_far = self._is_large and not self.is_smooth
-        scale = max(mean_distance / self.typical, 1) if is_far else 1
+        scale = max(self.mean_distance / self.typical, 1) if is_far else 1
         self.slack *= self.slack > scale * self._last_slack

@@ -40,7 +40,7 @@ class Settler:
         arcs = network.open_arcs
         cancels = self._is_tied and not schedule.slack
         residual = partial(build_residual, arcs, network.supply, prices, storage=self._storage)
-        allowed = np.inf if cancels else max(schedule.slack, self._tolerance)
+        allowed = np.inf if cancels else max(schedule.slack, self._tolerance, schedule.negligible)
         graph, entries, excess = residual(allowed)
         if not schedule.slack:
             budget = schedule.budget(len(graph.cost)) if may_bid or is_limited else np.inf
@@ -107,10 +107,11 @@ class Settler:
             # Among a line's exact ties, one tree would take in all the others.
             if hubs == 1 and not is_on_line(network.problem.costs):
                 alone = min(allowed, schedule.before_phases(len(graph.cost)))
-        if settle_exactly(graph, prices, excess, units, alone, tick, hubs, network.singles):
+        singles, negligible = network.singles, schedule.negligible
+        if settle_exactly(graph, prices, excess, units, alone, tick, hubs, singles, negligible):
             return True
         return alone < allowed and settle_in_phases(
-            graph, prices, excess, schedule.phase_reach, allowed - alone, tick, network.singles
+            graph, prices, excess, schedule.phase_reach, allowed - alone, tick, singles
         )
 
     def _turn_to_cycles(self) -> None:

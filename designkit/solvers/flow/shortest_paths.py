@@ -12,6 +12,9 @@ from designkit.solvers.flow.residual import Residual, prefetch_entries, send
 
 # Entries scanned between returns to Python, which is where Ctrl-C is heard.
 _WORK_PER_CALL = 20_000_000
+# Many moves leave a price this far off, relative to its size. If that made tied paths differ, a
+# search would have to try them all, rather than stop at the first.
+_DRIFT = 1e-12
 
 
 def settle_exactly(
@@ -23,10 +26,12 @@ def settle_exactly(
     tick: Callable[[], None],
     hubs: int = 0,
     singles: Singles = NO_SINGLES,
+    negligible: float = 0.0,
 ) -> bool:
     """Route every excess, then every deficit, in `order`. False if the work exceeds `budget`.
 
-    So many `hubs` come just before the ground. Like it, they give or take any amount.
+    So many `hubs` come just before the ground. Like it, they give or take any amount. A reduced
+    cost that may be only rounding counts as zero, if it is also `negligible`.
     """
     nodes = len(prices)
     # A node enters the heap at most once for each entry; untouched pages cost nothing.
@@ -39,7 +44,7 @@ def settle_exactly(
             view, prices, excess, sign, singles if is_needed else NO_SINGLES
         ) as bypasses:
             augment = partial(
-                _augment, view, prices, excess, sign, bypasses, order, ground, scratch
+                _augment, view, prices, excess, sign, bypasses, order, ground, negligible, scratch
             )
             while position < len(order):
                 if budget <= 0:
@@ -59,6 +64,7 @@ def _augment(
     bypasses: Bypasses,
     order: Integers,
     ground: int,
+    negligible: float,
     scratch: tuple,
     position: int,
     allowance: int,
@@ -93,12 +99,14 @@ def _augment(
             elif size:
                 prefetch_entries(graph, heap[0])
             price = prices[node]
+            rounding = min(_DRIFT * abs(price), negligible)
             for entry in range(np.uint64(start[node]), np.uint64(start[node + 1])):
                 work += 1
                 if ahead[entry] == 0:
                     continue
                 other, cost = follow(graph, bypasses, entry)
-                length = here + max(sign * (cost - price + prices[other]), 0.0)
+                reduced = sign * (cost - price + prices[other])
+                length = here + (reduced if reduced > rounding else 0.0)
                 if length >= nearest or length >= distance[other]:
                     continue
                 via[other] = entry
