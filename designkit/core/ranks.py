@@ -4,6 +4,7 @@ import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import compiled
+from designkit.core.sorting import stable_order
 
 
 def average_ranks(
@@ -15,7 +16,8 @@ def average_ranks(
     """
     table = np.arange(1.0, len(values) + 1) if scores is None else scores
     whole = np.array([0, len(values)])
-    return average_ties(values, _for_each(values, tolerance), np.argsort(values), whole, table)
+    order = stable_order(values) if np.isfinite(values).all() else np.argsort(values)
+    return average_ties(values, _for_each(values, tolerance), order, whole, table)
 
 
 def _for_each(values: Floats, tolerance: Floats | float) -> Floats:

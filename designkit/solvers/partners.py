@@ -4,10 +4,10 @@ import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.compilation import inner
+from designkit.core.sorting import stable_order
 from designkit.solvers.costs import Costs, Rule
 from designkit.solvers.finds import Pairs
 from designkit.solvers.pricing import cheapest_pairs
-from designkit.solvers.sorting import stable_order
 from designkit.solvers.tree import build_tree
 
 # A unit that is not settled by so many neighbours is left to the tree.
@@ -32,8 +32,10 @@ def allowed_pairs(costs: Costs, most: Integers | int) -> Pairs:
 def count_partners(costs: Costs, most: int = 1) -> Integers:
     """Each left unit's number of allowed partners, counted up to `most`."""
     costs, n_right = costs.counting({}), len(costs.right.offsets)
+    if not costs.rules and costs.matrix is None:
+        return np.full(len(costs.left.offsets), min(most, n_right))
     counts = np.full(len(costs.left.offsets), -1)
-    if len(counts) and n_right and costs.rules and costs.matrix is None:
+    if len(counts) and n_right and costs.matrix is None:
         _count_among_neighbours(costs, most, counts)
     if len(unsettled := np.flatnonzero(counts < 0)):
         found = allowed_pairs(costs.take(unsettled, np.arange(n_right)), most)

@@ -16,12 +16,14 @@ import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import helper, inner
+from designkit.core.threads import map_threads
 
 # Far more than double precision loses in these sums, so that rounding rules out no tile.
 _ALLOWANCE = 1e-12
 # Keeps the fit defined where a tile's units lie in fewer dimensions.
 _RIDGE = 1e-6
 _STEEPEST = 0.999
+_TILES_PER_TASK = 1_000
 _SMALLEST = float(np.finfo(float).tiny)
 
 
@@ -38,7 +40,19 @@ def fit_planes(places: Floats, prices: Floats, squared: bool) -> Planes:
     """Least squares, raised to clear every price. `places` is [tile, axis, unit]."""
     tiles, axes, size = places.shape
     planes = Planes._make([*np.empty((3, tiles, axes)), np.empty(tiles)])
-    _fit(planes, places, prices, squared, np.empty((axes + 1, size)), np.empty((axes, axes + 1)))
+
+    def fit(first: int) -> None:
+        part = slice(first, first + _TILES_PER_TASK)
+        scratch = np.empty((axes + 1, size)), np.empty((axes, axes + 1))
+        _fit(
+            Planes._make(each[part] for each in planes),
+            places[part],
+            prices[part],
+            squared,
+            *scratch,
+        )
+
+    map_threads(fit, range(0, tiles, _TILES_PER_TASK))
     return planes
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from designkit.solvers.sorting import stable_order
+from designkit.core.sorting import stable_order
 
 RNG = np.random.default_rng(0)
 VALUES = {

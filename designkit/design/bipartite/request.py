@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 
 from designkit.core.arrays import Booleans, Integers
+from designkit.core.sorting import stable_order
 from designkit.design.problem import Problem
 from designkit.distances.strata import Strata
 from designkit.solvers.costs import SAME_CODE, Costs
 from designkit.solvers.flow.problem import SHORTFALL, FlowProblem, Side
 from designkit.solvers.gathering import take_shared
-from designkit.solvers.sorting import stable_order
 
 
 @dataclass(frozen=True)

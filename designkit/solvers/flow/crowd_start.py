@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
+from designkit.core.sorting import stable_order
 from designkit.core.threads import dot
 from designkit.solvers.costs import Points, Rule
 from designkit.solvers.finds import Pairs
@@ -19,7 +20,6 @@ from designkit.solvers.flow.candidates import merge_pairs
 from designkit.solvers.flow.duplicates import Kinds, collapse, distinct_rows
 from designkit.solvers.flow.problem import FlowProblem, Solution
 from designkit.solvers.pricing import cheapest_pairs
-from designkit.solvers.sorting import stable_order
 from designkit.solvers.tree import build_tree
 
 # So many neighbours become one node.

@@ -7,9 +7,9 @@ import numpy as np
 
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import compiled, inner, returning_arrays
+from designkit.core.sorting import stable_order
 from designkit.solvers.costs import Points
 from designkit.solvers.flow.problem import Edges, FlowProblem, Side
-from designkit.solvers.sorting import stable_order
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 

@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
+from designkit.core.sorting import stable_order
 from designkit.solvers.costs import SAME_CODE, Costs, Points
 from designkit.solvers.finds import Known, Pairs
 from designkit.solvers.pricing import cheapest_pairs
-from designkit.solvers.sorting import stable_order
 from designkit.solvers.tree import Tree, build_tree
 
 _THINNING = 6

@@ -11,11 +11,11 @@ import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.compilation import inner
+from designkit.core.sorting import stable_order
 from designkit.core.threads import map_threads
 from designkit.solvers.flow.pooled_paths import settle_pooled
 from designkit.solvers.flow.residual import Residual
 from designkit.solvers.flow.shortest_paths import sift_down, sift_up
-from designkit.solvers.sorting import stable_order
 
 # Choosing arcs takes as long as passing on so many units.
 _FEW_UNITS = 200

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
+from designkit.core.sorting import stable_order
 from designkit.solvers.flow.bound import safely_lower
 from designkit.solvers.flow.coarse_start import Profile, Start, prices_between, run_downhill
 from designkit.solvers.flow.cycles import whole_prices
@@ -20,7 +21,6 @@ from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem
 from designkit.solvers.flow.residual import build_residual
 from designkit.solvers.flow.rounds import Report
 from designkit.solvers.flow.transfers import Transfers
-from designkit.solvers.sorting import stable_order
 
 # The greatest cost is held in so many bits, which leaves room for prices 32 times as high.
 _COST_BITS = 56

@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
+from designkit.core.sorting import stable_order
 from designkit.solvers.costs import SAME_CODE, Costs
 from designkit.solvers.flow.arrangement import is_on_line
 from designkit.solvers.flow.duplicates import Kinds, distinct_rows
 from designkit.solvers.flow.line_reach import Calipers, calipers_along
 from designkit.solvers.flow.problem import FlowProblem
-from designkit.solvers.sorting import stable_order
 
 # Beyond so many copies for each node, solving and pricing takes less time and memory.
 _MOST_COPIES = 8

@@ -13,6 +13,7 @@ import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
 from designkit.core.compilation import inner
+from designkit.core.sorting import stable_order
 from designkit.core.threads import dot
 from designkit.solvers.flow.arrangement import is_on_line
 from designkit.solvers.flow.bound import dual_bound, safely_lower
@@ -23,7 +24,6 @@ from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem,
 from designkit.solvers.flow.rounds import NOISE
 from designkit.solvers.flow.surplus import without_surplus
 from designkit.solvers.gathering import take_shared
-from designkit.solvers.sorting import stable_order
 
 _MAX_BISECTIONS = 60
 # The line is not tried if other rules charge more than this share of a sample of neighbours.

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
+from designkit.core.sorting import stable_order
 from designkit.solvers.flow.bound import dual_bound
 from designkit.solvers.flow.line import Line
 from designkit.solvers.flow.line_arcs import degrees_from, neighbour_arcs
@@ -20,7 +21,6 @@ from designkit.solvers.flow.problem import SHORTFALL, Duals, Edges, FlowProblem,
 from designkit.solvers.flow.residual import build_residual
 from designkit.solvers.flow.rounds import Report
 from designkit.solvers.flow.shortest_paths import settle_exactly
-from designkit.solvers.sorting import stable_order
 
 _MAX_SWEEPS = 40
 # A sweep costs about as much as settling this many units by shortest paths.

@@ -249,11 +249,8 @@ class Network:
 
     def drop_pairs(self, first: int, beyond: float) -> None:
         """From pair number `first` on, drop the idle ones that are overpriced by `beyond`."""
-        arcs = self.arcs
-        reduced = arcs.cost - self.prices[arcs.tail] + self.prices[arcs.head]
-        kept = (arcs.flow > 0) | (reduced < beyond)
-        kept[: self.n_fixed + first] = True
-        self.arcs = Arcs._make(column[kept] for column in arcs)
+        kept = _keep_useful(self.arcs, self.n_fixed + first, self.prices, beyond)
+        self.arcs = Arcs._make(column[:kept] for column in self.arcs)
 
     def pairs_in_use(self) -> Edges:
         pairs = self.pairs
@@ -282,6 +279,18 @@ def _pass_on(arcs: Arcs, chosen: Integers, nodes: Integers, excess: Integers) ->
         arcs.flow[arc] = amount = min(max(wanted, 0), arcs.capacity[arc])
         excess[arcs.tail[arc]] -= amount
         excess[arcs.head[arc]] += amount
+
+
+@inner
+def _keep_useful(arcs: Arcs, first: int, prices: Floats, beyond: float) -> int:
+    """Close up the arcs that are to stay. Returns their number."""
+    tail, head, capacity, cost, flow = arcs
+    kept = first
+    for arc in range(first, len(tail)):
+        a, b, room, price, amount = tail[arc], head[arc], capacity[arc], cost[arc], flow[arc]
+        tail[kept], head[kept], capacity[kept], cost[kept], flow[kept] = a, b, room, price, amount
+        kept += (amount > 0) | (price - prices[a] + prices[b] < beyond)
+    return kept
 
 
 @inner

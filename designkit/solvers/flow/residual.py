@@ -21,7 +21,7 @@ ROUNDING = 1e-14
 _CACHE_LINE, _PREFETCHED = 16, 64
 # An entry's memory is sent for so many arcs before it is written.
 _AHEAD = 32
-_WORTH_THREADS = 60_000
+_WORTH_THREADS = 200_000
 
 
 class Arcs(NamedTuple):

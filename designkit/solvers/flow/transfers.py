@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.core.arrays import Booleans, Floats, Integers
+from designkit.core.sorting import stable_order
 from designkit.solvers.flow.layers import Copies, Layers
 from designkit.solvers.flow.network import MAX_CAPACITY
 from designkit.solvers.flow.problem import FlowProblem, Side
 from designkit.solvers.flow.residual import Arcs
-from designkit.solvers.sorting import stable_order
 
 
 class CoarseFlow(NamedTuple):
