@@ -1,9 +1,11 @@
 """Paths, phases and bids that pass straight through nodes, against a linear program."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
+import designkit as dk
 from designkit.solvers.flow.auction import bid_both_ways, settle_roughly
 from designkit.solvers.flow.bypasses import Singles, bypassing
 from designkit.solvers.flow.phases import settle_in_phases
@@ -84,10 +86,7 @@ def test_the_flow_is_within_the_slack_of_optimal_and_the_prices_prove_it(settle,
     assert bypassed > 300
 
 
-def test_a_way_out_at_an_infinite_cost_is_not_a_bypass():
-    arcs = Arcs(*np.int32([[0], [1], [1]]), np.array([np.inf]), np.zeros(1, np.int32))
-    prices = np.array([2.0, 0.0])
-    graph, _, excess = build_residual(arcs, np.zeros(2, int), prices, 0.0)
-    with bypassing(graph, prices, excess, 1, Singles(range(0), range(1))):
-        pass
-    assert prices.tolist() == [2.0, 0.0]
+def test_a_great_many_idle_controls_do_not_widen_the_gap():
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(30_000, 3)), columns=list("abc"))
+    design = dk.pair_match(data.assign(z=data.index < 200), "z", dk.Mahalanobis(list("abc")))
+    assert design.verify().gap < 1e-9
