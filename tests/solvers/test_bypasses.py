@@ -86,7 +86,19 @@ def test_the_flow_is_within_the_slack_of_optimal_and_the_prices_prove_it(settle,
     assert bypassed > 300
 
 
-def test_a_great_many_idle_controls_do_not_widen_the_gap():
-    data = pd.DataFrame(np.random.default_rng(0).normal(size=(30_000, 3)), columns=list("abc"))
-    design = dk.pair_match(data.assign(z=data.index < 200), "z", dk.Mahalanobis(list("abc")))
+def test_a_way_out_at_an_infinite_cost_is_not_a_bypass():
+    arcs = Arcs(*np.int32([[0], [1], [1]]), np.array([np.inf]), np.zeros(1, np.int32))
+    prices = np.array([2.0, 0.0])
+    graph, _, excess = build_residual(arcs, np.zeros(2, int), prices, 0.0)
+    with bypassing(graph, prices, excess, 1, Singles(range(0), range(1))):
+        pass
+    assert prices.tolist() == [2.0, 0.0]
+
+
+@pytest.mark.parametrize("balance", [(), "site"])
+def test_a_great_many_idle_controls_do_not_widen_the_gap(balance):
+    rng, names = np.random.default_rng(0), list("abc")
+    data = pd.DataFrame(rng.normal(size=(60_000, 3)), columns=names)
+    data = data.assign(z=data.index < 200, site=rng.integers(20, size=len(data)))
+    design = dk.pair_match(data, "z", dk.Mahalanobis(names), fine_balance=balance)
     assert design.verify().gap < 1e-9

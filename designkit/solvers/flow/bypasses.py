@@ -77,8 +77,7 @@ def review(
         is_open = graph.outward[np.uint64(entry)] != 0
         ways += is_open
         way += is_open * entry
-    # The way to the ground has a tie-breaking cost, which in every idle price would widen the gap.
-    if ways == 1 and excess[node] == 0 and graph.neighbour[way] != len(prices) - 1:
+    if ways == 1 and excess[node] == 0 and abs(graph.cost[way]) < np.inf:
         beyond[node], way_out[node] = graph.neighbour[way], way
         # The price moves until the way out is not overpriced, which only adds to the ways in.
         toll[node] = sign * max(sign * graph.cost[way], sign * (price - prices[beyond[node]]))

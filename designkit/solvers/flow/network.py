@@ -20,6 +20,9 @@ from designkit.solvers.flow.storage import Storage
 MAX_CAPACITY = 2**30
 # Noise on a unit with very many partners would add up to a visible gap.
 _MAX_NOISY_PARTNERS = 100
+# A bypass puts the noise in an idle unit's price. That too would show in the gap, if one side had
+# more than so many times the units of the other.
+_MOST_TO_BYPASS = 30
 
 
 def usage_noise(side: Side, size: float) -> Floats:
@@ -138,12 +141,16 @@ class Network:
     @property
     def singles(self) -> Singles:
         """A small problem has none, so that a stored study keeps its choice among ties."""
-        problem, none = self.problem, range(0)
-        if not problem.is_large:
+        if not self.problem.is_large:
             return NO_SINGLES
+        left, right = self.problem.left, self.problem.right
+        on_left, on_right = (
+            side.high == 1 and side.counts.sum() <= _MOST_TO_BYPASS * other.counts.sum()
+            for side, other in ((left, right), (right, left))
+        )
         return Singles(
-            range(self.n_left) if problem.left.high == 1 else none,
-            range(self.n_left, self.n_units) if problem.right.high == 1 else none,
+            range(self.n_left) if on_left else range(0),
+            range(self.n_left, self.n_units) if on_right else range(0),
         )
 
     def widen_ceilings(self) -> None:
