@@ -6,6 +6,7 @@ from multiprocessing import get_context
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import designkit as dk
@@ -106,3 +107,16 @@ def test_processes_give_the_serial_sets(cohort):
         design = dk.full_match(data, "z", dk.Mahalanobis(X), exact="site", executor=executor)
     assert design.sets.equals(serial.sets)
     assert design.verify().gap < 1e-6
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e-11])
+def test_tiny_distances_among_thousands_of_exact_twins_are_not_taken_for_ties(scale):
+    rng, treated = np.random.default_rng(0), np.arange(600) % 3 == 0
+    twins = 10 * rng.normal(size=(5000, 2))
+    cluster = scale * (rng.normal(size=(600, 2)) + treated[:, None])
+    data = pd.DataFrame(np.r_[twins, twins, cluster], columns=["a", "b"])
+    data["z"] = np.r_[np.arange(10_000) < 5000, treated]
+    distances = cdist(cluster[treated], cluster[~treated])
+    best = distances[linear_sum_assignment(distances)].sum()
+    design = dk.pair_match(data, "z", dk.Euclidean(["a", "b"]))
+    assert design.total_distance == pytest.approx(best, rel=1e-9, abs=0)

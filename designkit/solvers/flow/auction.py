@@ -23,6 +23,7 @@ _SCANS_PER_DOUBLING = 100
 # A turn of bidding lasts so many scans of the graph; shortest paths then get a share of that.
 _SCANS_PER_TURN, _SHORTEST_TURN = 10, 100_000
 _PATH_SHARE = 0.5
+# Excesses and deficits first take so many turns each, of so many scans.
 _SHORT_TURNS, _SCANS_PER_SHORT_TURN = 4, 2
 # A bidder's memory is sent for when it is so far from the front of the queue.
 _AHEAD = 8
@@ -40,8 +41,8 @@ def bid_both_ways(
 ) -> None:
     """A start for `settle_roughly`, in which excesses and deficits take a few short turns each.
 
-    Bidding by one kind alone moves all prices one way. The ground then takes in much that the last
-    of the other kind must fetch back from afar (Bertsekas, Castañon and Tsaknakis 1993).
+    If the excesses bid alone, prices only rise, and too much flow ends at the ground. The last
+    deficits must then fetch it back from afar (Bertsekas, Castañon and Tsaknakis 1993).
     """
     turn = min(_SCANS_PER_SHORT_TURN * len(graph.cost), _WORK_PER_CALL)
     for sign, view in _SHORT_TURNS * graph.both_ways():
@@ -157,7 +158,7 @@ def _bid(
         if other != passed:
             oldest = _push(graph, pushes, oldest, way, amount)
             if ahead[way] == 0:
-                # It has changed hands, and bids like any other node.
+                # It now leads back to the bidder, at the price that a bid of its own would set.
                 beyond[passed], way_out[passed] = node, twin[chosen]
                 toll[passed] = sign * slack - cost[chosen]
             else:

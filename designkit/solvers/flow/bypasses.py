@@ -1,7 +1,8 @@
 """Nodes with one way out, which a search or a bid can pass straight through.
 
-A control that has its one partner can hand flow only to that partner. So its price is held at a
-fixed toll above the partner's, and it need never wait in a heap or a queue, or be scanned.
+A control that has its one partner can hand flow only to that partner, and an idle one only to the
+ground or its category. So its price is held at a fixed toll above the price there, and it need
+never wait in a heap or a queue, or be scanned.
 """
 
 from collections.abc import Iterator
@@ -79,7 +80,7 @@ def review(
         way += is_open * entry
     if ways == 1 and excess[node] == 0 and abs(graph.cost[way]) < np.inf:
         beyond[node], way_out[node] = graph.neighbour[way], way
-        # The price moves until the way out is not overpriced, which only adds to the ways in.
+        # The price moves until the way out is not overpriced. The ways in only grow dearer.
         toll[node] = sign * max(sign * graph.cost[way], sign * (price - prices[beyond[node]]))
     else:
         beyond[node], toll[node], prices[node] = node, 0.0, price

@@ -41,7 +41,7 @@ class Network:
         self, problem: FlowProblem, weights: dict[str, float], noise: float, waypoints: int = 0
     ) -> None:
         left, right = problem.left, problem.right
-        self.problem, self.weights = problem, weights
+        self.problem, self.weights, self.is_noisy = problem, weights, noise > 0
         self.n_left, self.n_units = len(left), len(left) + len(right)
         targets = [problem.targets(level) for level in range(len(problem.balance_levels))]
         self._hub = self.n_units + waypoints

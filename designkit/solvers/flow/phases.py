@@ -20,6 +20,7 @@ from designkit.solvers.flow.shortest_paths import send_along, settle_exactly, si
 _SHARE_MET = 0.8
 # Single paths take the last few.
 _FEW = 3
+# The horizon starts at this share of the reach, and doubles.
 _FIRST_HORIZON = 1e-5
 # A node's memory is sent for when it is so far from the front of the queue.
 _AHEAD = 4

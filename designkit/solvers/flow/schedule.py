@@ -48,7 +48,7 @@ class Schedule:
     def __init__(self, typical: float, needy: int, is_large: bool) -> None:
         self.typical = self.step = typical
         self.slack, self.is_smooth = 0.0, False
-        # That of the pairs in use after the latest round.
+        # The mean distance of the pairs in use after the latest round.
         self.mean_distance = 0.0
         self._last_slack = _LAST_SLACK * typical
         self._patience, self._bidding_patience = _PATIENCE, _BIDDING_PATIENCE
@@ -71,8 +71,8 @@ class Schedule:
 
     @property
     def negligible(self) -> float:
-        """An error in each pair's cost that would not show in the gap."""
-        return self._is_large * _NEGLIGIBLE * max(self.typical, self.mean_distance)
+        """An error in each pair's cost that hardly shows in the gap, unless the mean falls far."""
+        return self._is_large * _NEGLIGIBLE * self.mean_distance
 
     @property
     def phase_reach(self) -> float:
