@@ -31,6 +31,8 @@ _SLACKS_OF_LAST_MARGIN = 6
 _NEGLIGIBLE = 1e-10
 # Parked nodes are strays if they are fewer than this share of those that need partners.
 _STRAY_SHARE = 0.003
+# Their steps grow so many times a round.
+_STRAY_GROWTH = 64
 # While bidding, an idle pair stays if it is overpriced by less than so many slacks. Smooth prices
 # drift further, since they are bid on finely from the start.
 _KEPT_SLACKS, _KEPT_SLACKS_IF_SMOOTH = 2, 15
@@ -124,7 +126,7 @@ class Schedule:
         are_strays = self.is_smooth and parked < _STRAY_SHARE * self._needy
         if are_strays:
             # Each step of theirs would cost a round for all.
-            self.step *= 4
+            self.step *= _STRAY_GROWTH
         elif parked > 0.5 * was_parked and not lacked_pairs:
             self.step *= 4 if parked > 0.9 * was_parked else 2
         if self.slack and self.is_smooth:
