@@ -39,9 +39,9 @@ def clock():
     return time.process_time() if on_processor else time.perf_counter()
 
 
-def timed(function, seconds=_SECONDS_OF_REPEATS, runs=1):
+def timed(function, seconds=_SECONDS_OF_REPEATS):
     times = []
-    while sum(times) < seconds or len(times) < runs:
+    while sum(times) < seconds:
         result = None
         started = clock()
         result = function()

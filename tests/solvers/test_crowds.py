@@ -128,7 +128,7 @@ def test_full_matches_equal_a_cold_start(starts, monkeypatch, most_controls, mos
 
 def test_smooth_prices_rise_by_one_step_a_round_even_where_they_are_negative(starts, monkeypatch):
     """With every control needed, most treated units are full, and their prices negative."""
-    settle, rises = rounds._Search.settle, []
+    settle, rises, depths = rounds._Search.settle, [], []
 
     def watch(search, **options):
         network = search._network
@@ -138,13 +138,15 @@ def test_smooth_prices_rise_by_one_step_a_round_even_where_they_are_negative(sta
         graph = settle(search, **options)
         if is_held:
             rises.append((search._duals - before).max() / allowed)
-            assert before.min() < -search._schedule.step
+            depths.append(-before.min() / search._schedule.step)
         return graph
 
     monkeypatch.setattr(rounds._Search, "settle", watch)
     data = far_apart(0, 301, 9)
     dk.full_match(data, "z", dk.Euclidean(list("abc")), max_controls=4, max_treated=1).verify()
-    assert rises and max(rises) <= 1
+    # Later steps, for the last few strays, can be longer than any price is deep.
+    assert depths[0] > 1
+    assert max(rises) <= 1
 
 
 def test_a_crowd_in_a_plane_has_pairs_enough_from_the_start(starts, monkeypatch):

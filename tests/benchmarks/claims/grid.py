@@ -1,8 +1,10 @@
 """The options of a match, crossed two at a time at two sizes, to find cliffs."""
 
 import warnings
+from functools import partial
 from itertools import combinations
 
+import numpy as np
 import pandas as pd
 from numba.core.event import install_recorder
 
@@ -15,8 +17,9 @@ from tests.benchmarks.harness import alone_within, timed, verdict
 MOST_GROWTH = 20
 # For starting a process and warming up.
 _GRACE_SECONDS = 5
-# A first run loads code and takes fresh memory, so at either size growth is judged on a median.
-_SECONDS_OF_REPEATS, _RUNS = 1, 3
+# The sizes take turns, since a machine's speed drifts, and a first run must also load code.
+# Each is timed for at least so many seconds in all.
+_TURNS, _SECONDS = 3, 1
 
 # Each option's settings; those of one option are not crossed. The default distance is the score.
 OPTIONS = {
@@ -67,17 +70,19 @@ def match(data, names):
     return (dk.full_match if "max_controls" in options else dk.pair_match)(data, "z", **options)
 
 
-def _seconds(path, names):
+def _seconds(paths, names):
+    """The seconds of each turn at each size, and whether each size's design is proved optimal."""
     warnings.simplefilter("ignore")
-    data = pd.read_pickle(path)
+    small, large = map(pd.read_pickle, paths)
     # With few treated, so that the warm-up needs no integer program.
-    match(pd.concat([data[data.z == 1].head(100), data[data.z == 0].head(2000)]), names)
-    runs = 1 if "all-covariates" in names else _RUNS
-    with install_recorder("numba:compile") as compiled:
-        seconds, design = timed(lambda: match(data, names), _SECONDS_OF_REPEATS, runs)
-    if compiled.buffer:
-        seconds, design = timed(lambda: match(data, names), _SECONDS_OF_REPEATS, runs)
-    return seconds, design.certificate.proved_optimal
+    match(pd.concat([small[small.z == 1].head(100), small[small.z == 0].head(2000)]), names)
+    count, turns = 1 if "all-covariates" in names else _TURNS, []
+    while len(turns) < count:
+        with install_recorder("numba:compile") as compiled:
+            runs = [timed(partial(match, data, names), _SECONDS / count) for data in (small, large)]
+        if not compiled.buffer:
+            turns.append([seconds for seconds, _ in runs])
+    return np.array(turns), [design.certificate.proved_optimal for _, design in runs]
 
 
 def run_grid(folder, rows, words, limit):
@@ -87,17 +92,17 @@ def run_grid(folder, rows, words, limit):
     for names in crossings():
         if not set(words) <= set(names):
             continue
-        times, cells = [], [f"over {limit:g} s", "not run", verdict(False, "in time")]
-        for place, size in enumerate(sizes):
-            result = alone_within(limit + _GRACE_SECONDS, _seconds, stored(folder, size), names)
-            if result is None:
-                cells[place] = f"over {limit:g} s"
-                break
-            times.append(result[0])
-            cells[place] = f"{result[0]:.2g} s" + ", not proved optimal" * (not result[1])
-        else:
-            growth = times[1] / times[0]
-            cells[2] = f"{growth:.0f} ×"
+        paths = [stored(folder, size) for size in sizes]
+        if result := alone_within(limit + _GRACE_SECONDS, _seconds, paths, names):
+            turns, proved = result
+            cells = [
+                f"{seconds:.2g} s" + ", not proved optimal" * (not is_proved)
+                for seconds, is_proved in zip(np.median(turns, axis=0), proved, strict=True)
+            ]
+            growth = np.median(turns[:, 1] / turns[:, 0])
+            cells.append(f"{growth:.0f} ×")
             if "all-covariates" not in names:
                 cells[2] = verdict(growth <= MOST_GROWTH, cells[2])
+        else:
+            cells = ["", f"over {limit:g} s in all", verdict(False, "in time")]
         yield f"| {' | '.join([' + '.join(names), *cells])} |"
