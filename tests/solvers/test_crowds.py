@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import designkit as dk
-from designkit.solvers.flow import crowd_start, herds, problem, rounds, solve
+from designkit.solvers.flow import crowd_start, herds, problem, rounds, schedule, solve
 
 
 @pytest.fixture
@@ -128,7 +128,7 @@ def test_full_matches_equal_a_cold_start(starts, monkeypatch, most_controls, mos
 
 def test_smooth_prices_rise_by_one_step_a_round_even_where_they_are_negative(starts, monkeypatch):
     """With every control needed, most treated units are full, and their prices negative."""
-    settle, rises, depths = rounds._Search.settle, [], []
+    settle, rises = rounds._Search.settle, []
 
     def watch(search, **options):
         network = search._network
@@ -138,15 +138,15 @@ def test_smooth_prices_rise_by_one_step_a_round_even_where_they_are_negative(sta
         graph = settle(search, **options)
         if is_held:
             rises.append((search._duals - before).max() / allowed)
-            depths.append(-before.min() / search._schedule.step)
+            assert before.min() < -search._schedule.step
         return graph
 
     monkeypatch.setattr(rounds._Search, "settle", watch)
+    # The strays' usual steps are too long to tell where they start from.
+    monkeypatch.setattr(schedule, "_STRAY_GROWTH", 4)
     data = far_apart(0, 301, 9)
     dk.full_match(data, "z", dk.Euclidean(list("abc")), max_controls=4, max_treated=1).verify()
-    # Later steps, for the last few strays, can be longer than any price is deep.
-    assert depths[0] > 1
-    assert max(rises) <= 1
+    assert rises and max(rises) <= 1
 
 
 def test_a_crowd_in_a_plane_has_pairs_enough_from_the_start(starts, monkeypatch):
