@@ -6,7 +6,7 @@ from scipy.optimize import linear_sum_assignment
 
 import designkit as dk
 from designkit.solvers.flow import arrangement, problem, schedule, settling
-from designkit.solvers.flow.auction import settle_roughly
+from designkit.solvers.flow.auction import bid_both_ways
 from designkit.solvers.flow.cycles import cancel_cycles, whole_prices
 from designkit.solvers.flow.residual import Arcs, build_residual
 from tests.claims import claims, covariates
@@ -68,12 +68,12 @@ def test_fine_balance_on_tied_covariates_is_finished_by_cycles(monkeypatch, opti
 
     def counting_bidders(graph, prices, excess, *rest):
         bidders.append(len(calls) and np.count_nonzero(excess[:-1]))
-        return settle_roughly(graph, prices, excess, *rest)
+        return bid_both_ways(graph, prices, excess, *rest)
 
     monkeypatch.setattr(problem, "CROWD", 0)
     monkeypatch.setattr(settling, "_HUB_SHARE", 0)
     monkeypatch.setattr(settling, "cancel_cycles", failing_at_first)
-    monkeypatch.setattr(settling, "settle_roughly", counting_bidders)
+    monkeypatch.setattr(settling, "bid_both_ways", counting_bidders)
     design = dk.pair_match(data, "z", **options)
     assert len(calls) > failures
     # A failure must be followed by real bidding, or the next try would be as slow.
