@@ -14,14 +14,16 @@ def average_ranks(
 
     Neighbours in sorted order are tied if they differ by no more than their two tolerances.
     """
+    return ranks_in_order(values, tolerance, stable_order(values), scores)
+
+
+def ranks_in_order(
+    values: Floats, tolerance: Floats | float, order: Integers, scores: Floats | None = None
+) -> Floats:
+    """`average_ranks`, given the permutation that sorts the values."""
     table = np.arange(1.0, len(values) + 1) if scores is None else scores
-    whole = np.array([0, len(values)])
-    order = stable_order(values) if np.isfinite(values).all() else np.argsort(values)
-    return average_ties(values, _for_each(values, tolerance), order, whole, table)
-
-
-def _for_each(values: Floats, tolerance: Floats | float) -> Floats:
-    return tolerance if isinstance(tolerance, np.ndarray) else np.full(len(values), tolerance)
+    each = tolerance if isinstance(tolerance, np.ndarray) else np.full(len(values), tolerance)
+    return average_ties(values, each, order, np.array([0, len(values)]), table)
 
 
 @compiled

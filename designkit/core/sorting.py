@@ -12,8 +12,8 @@ _BASE = 2**_DIGIT_BITS
 
 
 def stable_order(values: Floats | Integers) -> Integers:
-    """`np.argsort(values, kind="stable")`, for finite values."""
-    if not _SHORT <= len(values) < 2**_POSITION_BITS:
+    """`np.argsort(values, kind="stable")`."""
+    if not (_SHORT <= len(values) < 2**_POSITION_BITS and np.isfinite(values).all()):
         return np.argsort(values, kind="stable")
     # Halved, so that the range cannot overflow.
     shares = values / 2.0

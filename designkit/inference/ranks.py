@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from designkit.core.arrays import Floats, Integers
-from designkit.core.ranks import average_ties
+from designkit.core.arrays import Floats
+from designkit.core.ranks import average_ties, ranks_in_order
 from designkit.inference.layout import Layout
 from designkit.inference.sorting import sort_order
 
@@ -26,15 +26,6 @@ def rounding_error(values: Floats, magnitudes: Floats | None = None) -> Floats:
     """How far rounding may have moved each value, made from numbers of these `magnitudes`."""
     sizes = np.abs(values) if magnitudes is None else magnitudes
     return STORAGE_ERROR * sizes + HISTORY_ERROR * spread(values)
-
-
-def ranks_in_order(
-    values: Floats, tolerance: Floats | float, order: Integers, scores: Floats | None = None
-) -> Floats:
-    """`average_ranks`, given the permutation that sorts the values."""
-    table = np.arange(1.0, len(values) + 1) if scores is None else scores
-    each = tolerance if isinstance(tolerance, np.ndarray) else np.full(len(values), tolerance)
-    return average_ties(values, each, order, np.array([0, len(values)]), table)
 
 
 def ranks_within_sets(values: Floats, tolerance: Floats, layout: Layout) -> Floats:

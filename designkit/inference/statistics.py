@@ -9,11 +9,11 @@ import numpy as np
 from designkit.core.arrays import Floats, Integers
 from designkit.core.errors import InputError
 from designkit.core.options import check_choice, check_count, check_number, check_probability
-from designkit.core.ranks import average_ranks
+from designkit.core.ranks import average_ranks, ranks_in_order
 from designkit.inference.layout import Layout, as_units
 from designkit.inference.m_scores import clipped_sums, gap_quantile
 from designkit.inference.options import build_part
-from designkit.inference.ranks import ranks_in_order, ranks_within_sets, signed_ranks, signs
+from designkit.inference.ranks import ranks_within_sets, signed_ranks, signs
 from designkit.inference.sorting import order_within_sets, sort_order
 from designkit.inference.u_scores import limiting_u_scores, u_scores
 

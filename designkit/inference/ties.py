@@ -13,9 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
+from designkit.core.ranks import ranks_in_order
 from designkit.inference.fits import Fit, Huber, LeastSquares, Regressors, UserFit
 from designkit.inference.layout import Layout, as_units
-from designkit.inference.ranks import ranks_in_order, ranks_within_sets
+from designkit.inference.ranks import ranks_within_sets
 from designkit.inference.sample import Variable
 from designkit.inference.sorting import sort_order
 from designkit.inference.statistics import HuberM, Statistic

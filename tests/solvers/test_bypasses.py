@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import linprog
 
 import designkit as dk
 from designkit.solvers.flow.auction import bid_both_ways, settle_roughly
@@ -11,6 +10,7 @@ from designkit.solvers.flow.bypasses import Singles, bypassing
 from designkit.solvers.flow.phases import settle_in_phases
 from designkit.solvers.flow.residual import Arcs, build_residual
 from designkit.solvers.flow.shortest_paths import settle_exactly
+from tests.solvers.flow_oracle import assert_optimal
 
 SLACK = 0.01
 
@@ -67,20 +67,7 @@ def test_the_flow_is_within_the_slack_of_optimal_and_the_prices_prove_it(settle,
         prices = np.r_[rng.normal(size=len(supply) - 1), 0] * rng.integers(2)
         graph, entries, excess = build_residual(arcs, supply, prices, slack)
         settle(graph, prices, excess, singles)
-
-        nodes, flow = np.arange(len(supply) - 1)[:, None], graph.inward[entries]
-        leaving = (arcs.tail == nodes) * 1 - (arcs.head == nodes)
-        bounds = np.column_stack([0 * flow, arcs.capacity])
-        best = linprog(arcs.cost, A_eq=leaving, b_eq=supply[:-1], bounds=bounds)
-        assert np.array_equal(leaving @ flow, supply[:-1])
-        assert np.array_equal(graph.outward[entries], arcs.capacity - flow)
-        assert np.array_equal(graph.outward[graph.twin], graph.inward)
-        assert (graph.inward >= 0).all()
-        assert -1e-9 < arcs.cost @ flow - best.fun < 1e-9 + slack * np.abs(flow - best.x).sum()
-        reduced = arcs.cost - prices[arcs.tail] + prices[arcs.head]
-        assert prices[-1] == 0
-        assert (reduced[flow > 0] < slack + 1e-11).all()
-        assert (reduced[flow < arcs.capacity] > -slack - 1e-11).all()
+        assert_optimal(arcs, supply, prices, graph, entries, slack)
         with bypassing(graph, prices, excess, 1, singles) as bypasses:
             bypassed += np.count_nonzero(bypasses.beyond != np.arange(len(prices)))
     assert bypassed > 300

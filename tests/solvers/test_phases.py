@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
 
 import designkit as dk
 from designkit.solvers.flow import arrangement, phases, problem, schedule
@@ -10,6 +9,7 @@ from designkit.solvers.flow.residual import Arcs, build_residual
 from tests.claims import claims
 from tests.matching.oracles import integer_program, random_case
 from tests.matching.test_optimality import agrees
+from tests.solvers.flow_oracle import assert_optimal
 
 
 def random_network(rng, digits):
@@ -33,17 +33,7 @@ def test_the_flow_is_optimal_and_the_prices_prove_it(digits, reach):
         prices = np.r_[rng.normal(size=len(supply) - 1), 0]
         graph, entries, excess = build_residual(arcs, supply, prices, 0.0)
         assert phases.settle_in_phases(graph, prices, excess, reach, np.inf, lambda: None)
-
-        nodes, flow = np.arange(len(supply) - 1)[:, None], graph.inward[entries]
-        leaving = (arcs.tail == nodes) * 1 - (arcs.head == nodes)
-        bounds = np.column_stack([0 * flow, arcs.capacity])
-        best = linprog(arcs.cost, A_eq=leaving, b_eq=supply[:-1], bounds=bounds)
-        assert np.array_equal(leaving @ flow, supply[:-1])
-        assert arcs.cost @ flow == pytest.approx(best.fun)
-        reduced = arcs.cost - prices[arcs.tail] + prices[arcs.head]
-        assert prices[-1] == 0
-        assert (reduced[flow > 0] < 1e-11).all()
-        assert (reduced[flow < arcs.capacity] > -1e-11).all()
+        assert_optimal(arcs, supply, prices, graph, entries)
 
 
 def test_a_spent_budget_is_reported():

@@ -129,7 +129,8 @@ class _Search:
         self, network: Network, typical: float, report: Report, tolerance: float = 0.0
     ) -> None:
         self._network, self._report = network, report
-        self._schedule = Schedule(typical, len(network.needy), network.problem.is_large)
+        needy, is_large = len(network.needy), network.problem.is_large
+        self._schedule = Schedule(typical, needy, is_large, network.is_noisy)
         self._settler = Settler(network, self._schedule, tolerance)
         costs = network.problem.costs
         self._distances = costs.weighted({}, with_distance=costs.with_distance)

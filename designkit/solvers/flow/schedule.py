@@ -47,7 +47,7 @@ class Schedule:
     Some rules are for large problems only, so that a stored study keeps its choice among ties.
     """
 
-    def __init__(self, typical: float, needy: int, is_large: bool) -> None:
+    def __init__(self, typical: float, needy: int, is_large: bool, is_noisy: bool) -> None:
         self.typical = self.step = typical
         self.slack, self.is_smooth = 0.0, False
         # The mean distance of the pairs in use after the latest round.
@@ -55,6 +55,8 @@ class Schedule:
         self._last_slack = _LAST_SLACK * typical
         self._patience, self._bidding_patience = _PATIENCE, _BIDDING_PATIENCE
         self._needy, self._is_large = needy, is_large
+        # A solve without noise may be a second, more careful attempt, and neglects nothing.
+        self._negligible_share = _NEGLIGIBLE * (is_large and is_noisy)
         self._first_slack = _FIRST_SLACK_IF_LARGE if is_large else _FIRST_SLACK
 
     @property
@@ -68,13 +70,21 @@ class Schedule:
     @property
     def last_margin(self) -> float:
         """How overpriced a pair may be and yet be added, because exact prices may call for it."""
-        is_last = self.is_smooth and _SLACK_DECAY * self.slack <= self._last_slack
-        return is_last * _SLACKS_OF_LAST_MARGIN * self.slack
+        return (self.is_smooth and not self._finer_slack) * _SLACKS_OF_LAST_MARGIN * self.slack
+
+    @property
+    def _finer_slack(self) -> float:
+        """That of the next round, if no node is parked."""
+        # Where a crowd travels far, the first pairs understate the costs that it bids on.
+        is_far = self._is_large and not self.is_smooth
+        scale = max(self.mean_distance / self.typical, 1) if is_far else 1
+        slack = _SLACK_DECAY * self.slack
+        return slack * (slack > scale * self._last_slack)
 
     @property
     def negligible(self) -> float:
         """An error in each pair's cost that hardly shows in the gap, unless the mean falls far."""
-        return self._is_large * _NEGLIGIBLE * self.mean_distance
+        return self._negligible_share * self.mean_distance
 
     @property
     def phase_reach(self) -> float:
@@ -150,9 +160,4 @@ class Schedule:
 
     def refine(self) -> None:
         """For the next round, if no node is parked."""
-        self.step = self.typical
-        self.slack *= _SLACK_DECAY
-        # Where a crowd travels far, the first pairs understate the costs that it bids on.
-        is_far = self._is_large and not self.is_smooth
-        scale = max(self.mean_distance / self.typical, 1) if is_far else 1
-        self.slack *= self.slack > scale * self._last_slack
+        self.step, self.slack = self.typical, self._finer_slack

@@ -34,18 +34,13 @@ class Settler:
         self._network, self._schedule, self._storage = network, schedule, Storage()
         self._is_tied = False
 
-    @property
-    def _negligible(self) -> float:
-        """A solve without noise may be a second, more careful attempt, and neglects nothing."""
-        return self._schedule.negligible * self._network.is_noisy
-
     def settle(self, tick: Callable[[], None], may_bid: bool, is_limited: bool) -> Residual:
         """Make the flow feasible, and optimal up to the slack, on the pairs now in the network."""
         network, schedule, prices = self._network, self._schedule, self._network.prices
         arcs = network.open_arcs
         cancels = self._is_tied and not schedule.slack
         residual = partial(build_residual, arcs, network.supply, prices, storage=self._storage)
-        allowed = np.inf if cancels else max(schedule.slack, self._tolerance, self._negligible)
+        allowed = np.inf if cancels else max(schedule.slack, self._tolerance, schedule.negligible)
         graph, entries, excess = residual(allowed)
         if not schedule.slack:
             budget = schedule.budget(len(graph.cost)) if may_bid or is_limited else np.inf
@@ -112,7 +107,7 @@ class Settler:
             # Among a line's exact ties, one tree would take in all the others.
             if hubs == 1 and not is_on_line(network.problem.costs):
                 alone = min(allowed, schedule.before_phases(len(graph.cost)))
-        singles, negligible = network.singles, self._negligible
+        singles, negligible = network.singles, schedule.negligible
         if settle_exactly(graph, prices, excess, units, alone, tick, hubs, singles, negligible):
             return True
         return alone < allowed and settle_in_phases(
