@@ -93,32 +93,37 @@ class Candidates:
         self._radius[np.bincount(nodes, minlength=len(counts)) < counts] = np.inf
         return pairs
 
-    def underpriced(self, duals: Floats, margins: Floats, graph: Residual) -> Pairs:
+    def underpriced(
+        self, duals: Floats, margins: Floats, graph: Residual, headroom: float = 0.0
+    ) -> Pairs:
         """Omitted pairs that cost less than their duals plus a margin.
 
         If any omitted pair costs less than its duals alone, the answer includes such a pair.
+        A node that searches looks so far that it need not again until it has risen by `headroom`.
         """
         left, right = self._sides
         changed = (duals > self._cleared) | (margins > 0)
+        limits, cleared = duals + margins + 2 * headroom, duals + headroom
         searching: Booleans = np.ones(len(duals), dtype=bool)
         searching[right] = self._two_sided
         caps = None
         if changed.sum() < _FEW_CHANGES * searching.sum():
             searching = changed
+            cleared = np.where(changed, cleared, np.minimum(cleared, self._cleared))
         elif self._two_sided and (self._few_left or self.is_screened):
             searching[right] = margins[right] > 0
             # Every omitted pair also costs at least its right node's radius.
-            searching[left] = (duals + margins)[left] > (self._radius - duals)[right].min()
+            searching[left] = limits[left] > (self._radius - duals)[right].min()
         elif self._two_sided:
             # Each pair is left to the end with the larger dual, which keeps searches short.
             caps = duals
         partner = np.empty(len(duals))
         partner[left], partner[right] = duals[right].max(), duals[left].max()
-        reach = duals + margins + (partner if caps is None else np.minimum(partner, caps))
+        reach = limits + (partner if caps is None else np.minimum(partner, caps))
         counts = (searching & (reach > self._radius)) * (self._extra + self._later)
-        pairs, nodes, _ = self._search(duals, duals + margins, counts, graph, caps)
+        pairs, nodes, _ = self._search(duals, limits, counts, graph, caps)
         cut_short = (counts > 0) & (np.bincount(nodes, minlength=len(counts)) == counts)
-        self._cleared = np.where(cut_short, -np.inf, duals)
+        self._cleared = np.where(cut_short, -np.inf, cleared)
         return pairs
 
     def at_smooth_duals(self, duals: Floats, margin: float, graph: Residual) -> Pairs:

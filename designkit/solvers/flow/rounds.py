@@ -163,9 +163,10 @@ class _Search:
                 continue
             margins = _ANTICIPATION * np.maximum(duals - before, 0) * (len(parked) > 0)
             margins[parked] += schedule.step
-            if not (len(parked) or is_on_line(network.problem.costs)):
-                margins += schedule.last_margin
-            pairs = candidates.underpriced(duals, margins, graph)
+            costs = network.problem.costs
+            is_untied = costs.with_distance and not is_on_line(costs)
+            headroom = schedule.headroom if is_untied and not len(parked) else 0.0
+            pairs = candidates.underpriced(duals, margins, graph, headroom)
             savings = duals[pairs.left] + duals[network.n_left + pairs.right] - pairs.cost
             if not (schedule.slack or len(parked) or (savings > 0).any()):
                 return

@@ -26,7 +26,9 @@ _SCREENING_SLACK = 0.03
 # At smooth prices, a typical cost is at least this share of the mean distance in the thinned match.
 _SHARE_OF_MEAN = 1 / 3
 # From the last bidding to the optimum, smooth prices move by about so many slacks.
-_SLACKS_OF_LAST_MARGIN = 6
+_SLACKS_OF_HEADROOM = 3
+# From one exact round to the next, few prices move by more than this share of a typical cost.
+_EXACT_HEADROOM = 0.005
 # As a share of the mean distance, this is far below what the duals are lowered by for safety.
 _NEGLIGIBLE = 1e-10
 # Parked nodes are strays if they are fewer than this share of those that need partners.
@@ -68,9 +70,11 @@ class Schedule:
         return _SCREENING_SLACK * self.typical
 
     @property
-    def last_margin(self) -> float:
-        """How overpriced a pair may be and yet be added, because exact prices may call for it."""
-        return (self.is_smooth and not self._finer_slack) * _SLACKS_OF_LAST_MARGIN * self.slack
+    def headroom(self) -> float:
+        """How far most prices may yet rise, once they are near the optimum; or else 0."""
+        if not self.slack:
+            return self._is_large * _EXACT_HEADROOM * self.typical
+        return (self.is_smooth and not self._finer_slack) * _SLACKS_OF_HEADROOM * self.slack
 
     @property
     def _finer_slack(self) -> float:

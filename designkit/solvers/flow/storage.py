@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 # Room to grow costs nothing until it is used.
-_ROOM = 2
+_ROOM = 3
 
 
 class Storage:
