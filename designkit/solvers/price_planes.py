@@ -10,20 +10,21 @@ unit at c - d with threshold t, write R = t + b. A pair can beat the threshold o
 While |g| is below 1, the left side is least where each axis makes its own part least.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from designkit.core.arrays import Floats, Integers
-from designkit.core.compilation import helper, inner
+from designkit.core.compilation import helper, inlined, inner
 from designkit.core.threads import map_threads
+from designkit.solvers.simd import LEAVES, WIDTH, below, larger, load, splat, store, trailing_zeros
 
 # Far more than double precision loses in these sums, so that rounding rules out no tile.
 _ALLOWANCE = 1e-12
 # Keeps the fit defined where a tile's units lie in fewer dimensions.
 _RIDGE = 1e-6
 _STEEPEST = 0.999
-_TILES_PER_TASK = 1_000
+_TILES_PER_TASK = 2_500
 _SMALLEST = float(np.finfo(float).tiny)
 
 
@@ -36,83 +37,107 @@ class Planes(NamedTuple):
     heights: Floats
 
 
-def fit_planes(places: Floats, prices: Floats, squared: bool) -> Planes:
-    """Least squares, raised to clear every price. `places` is [tile, axis, unit]."""
-    tiles, axes, size = places.shape
+def fit_planes(leaves: Floats, axes: int, prices: Floats, tiles: int, squared: bool) -> Planes:
+    """Least squares on the first `axes`, raised to clear every price.
+
+    `leaves` is [leaf, axis, slot], and `prices` are in the same order. The last unit fills the
+    spare slots, and the last leaf the spare tiles.
+    """
     planes = Planes._make([*np.empty((3, tiles, axes)), np.empty(tiles)])
+    prices = np.append(prices, np.full(-len(prices) % WIDTH, prices[-1]))
 
     def fit(first: int) -> None:
-        part = slice(first, first + _TILES_PER_TASK)
-        scratch = np.empty((axes + 1, size)), np.empty((axes, axes + 1))
-        _fit(
-            Planes._make(each[part] for each in planes),
-            places[part],
-            prices[part],
-            squared,
-            *scratch,
-        )
+        scratch = np.empty((axes + 1, LEAVES, WIDTH)), np.empty((axes, axes + 1)), np.empty(WIDTH)
+        _fit(planes, leaves, prices, squared, first, min(first + _TILES_PER_TASK, tiles), scratch)
 
-    map_threads(fit, range(0, tiles, _TILES_PER_TASK))
+    map_threads(fit, range(0, tiles if axes else 0, _TILES_PER_TASK))
     return planes
 
 
 @inner
 def _fit(
-    planes: Planes, places: Floats, prices: Floats, squared: bool, terms: Floats, system: Floats
+    planes: Planes,
+    leaves: Floats,
+    prices: Floats,
+    squared: bool,
+    first: int,
+    last: int,
+    scratch: tuple[Floats, Floats, Floats],
 ) -> None:
-    """`terms` and `system` are room to work in. The last of the terms is the prices."""
-    tiles, axes, size = places.shape
-    for tile in range(tiles):
-        centre, half_width = planes.centres[tile], planes.half_widths[tile]
-        slope, scale, rises = planes.slopes[tile], _SMALLEST, terms[axes]
+    """A tile is two leaves, so its values come as `one` vector and an `other`."""
+    terms, system, lanes = scratch
+    (count, stride, _), axes, zero = leaves.shape, len(system), splat(0.0)
+    centres, half_widths, slopes, heights = planes
+    for tile in range(first, last):
+        own = min(tile * LEAVES, count - 1), min(tile * LEAVES + 1, count - 1)
+        scale = _SMALLEST
         for axis in range(axes):
-            along, low, high = places[tile, axis], np.inf, -np.inf
-            for unit in range(size):
-                low, high = min(low, along[unit]), max(high, along[unit])
-            centre[axis] = (low + high) / 2
-            half_width[axis] = max(high - centre[axis], centre[axis] - low)
-            scale = max(scale, half_width[axis])
+            one, other = load(leaves, own[0] * stride + axis), load(leaves, own[1] * stride + axis)
+            high = _largest(larger(one, other), lanes)
+            low = -_largest(larger(zero - one, zero - other), lanes)
+            centre = centres[tile, axis] = (low + high) / 2
+            half_widths[tile, axis] = max(high - centre, centre - low)
+            scale = max(scale, half_widths[tile, axis])
+        # The terms are the coordinates less their means, and then the prices.
         for axis in range(axes):
-            along, mean = places[tile, axis], 0.0
-            for unit in range(size):
-                mean += (along[unit] - centre[axis]) / size
-            for unit in range(size):
-                terms[axis, unit] = (along[unit] - centre[axis] - mean) / scale
-        for unit in range(size):
-            rises[unit] = prices[tile, unit] - prices[tile, 0]
-        _least_squares(terms, system)
+            one, other = load(leaves, own[0] * stride + axis), load(leaves, own[1] * stride + axis)
+            one, other = one - splat(centres[tile, axis]), other - splat(centres[tile, axis])
+            mean = splat(_total(one + other, lanes) / (LEAVES * WIDTH))
+            store(terms, axis * LEAVES, (one - mean) * splat(1 / scale))
+            store(terms, axis * LEAVES + 1, (other - mean) * splat(1 / scale))
+        for part in range(LEAVES):
+            rises = load(prices, own[part]) - splat(prices[own[0] * WIDTH])
+            store(terms, axes * LEAVES + part, rises)
+        _least_squares(terms, system, lanes)
 
-        length = 0.0
+        length = span = 0.0
         for axis in range(axes):
-            slope[axis] = system[axis, axes] / scale
-            length += slope[axis] * slope[axis]
+            slopes[tile, axis] = system[axis, axes] / scale
+            length += slopes[tile, axis] ** 2
         steepness = 1.0 if squared else max(np.sqrt(length) / _STEEPEST, 1.0)
-        for unit in range(size):
-            rises[unit] = prices[tile, unit]
-        height, span = -np.inf, 0.0
+        one, other = load(prices, own[0]), load(prices, own[1])
         for axis in range(axes):
-            slope[axis] /= steepness
-            span += abs(slope[axis] * half_width[axis])
-            for unit in range(size):
-                rises[unit] -= slope[axis] * (places[tile, axis, unit] - centre[axis])
-        for unit in range(size):
-            height = max(height, rises[unit])
+            slopes[tile, axis] /= steepness
+            span += abs(slopes[tile, axis] * half_widths[tile, axis])
+            slope, middle = splat(slopes[tile, axis]), splat(centres[tile, axis])
+            one = one - slope * (load(leaves, own[0] * stride + axis) - middle)
+            other = other - slope * (load(leaves, own[1] * stride + axis) - middle)
+        height = _largest(larger(one, other), lanes)
         # A slope that is NaN makes the height NaN too, by way of the span.
-        planes.heights[tile] = height + _ALLOWANCE * (abs(height) + span)
+        heights[tile] = height + _ALLOWANCE * (abs(height) + span)
+
+
+@inlined
+def _largest(values: Any, lanes: Floats) -> float:
+    store(lanes, 0, values)
+    largest = lanes[0]
+    for lane in range(1, WIDTH):
+        largest = max(largest, lanes[lane])
+    return float(largest)
+
+
+@inlined
+def _total(values: Any, lanes: Floats) -> float:
+    store(lanes, 0, values)
+    total = 0.0
+    for lane in range(WIDTH):
+        total += lanes[lane]
+    return total
 
 
 @helper
-def _least_squares(terms: Floats, system: Floats) -> None:
+def _least_squares(terms: Floats, system: Floats, lanes: Floats) -> None:
     """The last term on the others, by elimination. The answer is the last column of `system`."""
     axes = len(system)
     for row in range(axes):
         for column in range(row, axes + 1):
-            total = _RIDGE * (row == column)
-            for unit in range(terms.shape[1]):
-                total += terms[row, unit] * terms[column, unit]
-            system[row, column] = total
+            products = splat(0.0)
+            for part in range(LEAVES):
+                factor = load(terms, row * LEAVES + part)
+                products = products + factor * load(terms, column * LEAVES + part)
+            system[row, column] = _total(products, lanes) + _RIDGE * (row == column)
             if column < axes:
-                system[column, row] = total
+                system[column, row] = system[row, column]
     for pivot in range(axes):
         for row in range(axes):
             factor = system[row, pivot] / system[pivot, pivot] * (row != pivot)
@@ -130,32 +155,33 @@ def may_beat(
     places: Floats,
     thresholds: Floats,
     count: int,
-    scratch: Floats,
     chosen: Integers,
 ) -> int:
     """List as `chosen` those of the first `count` units that the tile may hold a pair for.
 
-    `places` is [axis, unit], and `scratch` has two such rows. Returns their number.
+    `places` is [axis, unit], with room for a multiple of WIDTH units. Returns their number.
     """
-    leans, gaps, curvature = scratch[0], scratch[1], 1 - _ALLOWANCE
-    for slope in planes.slopes[tile]:
-        curvature -= 0.0 if squared else slope * slope
-    inverse = 1 / curvature
-    for own in range(count):
-        reach = max(thresholds[own] + planes.heights[tile], 0.0)
-        leans[own] = 0.5 if squared else reach
-        gaps[own] = -reach if squared else -reach * reach
-    for axis in range(len(places)):
-        centre, slope, along = planes.centres[tile, axis], planes.slopes[tile, axis], places[axis]
-        width = planes.half_widths[tile, axis]
-        for own in range(count):
-            step = centre - along[own]
-            pull = abs(step - leans[own] * slope)
-            shift = min(pull * inverse, width)
-            gaps[own] += (1 - _ALLOWANCE) * step * step + shift * (curvature * shift - 2 * pull)
-    size = 0
-    for own in range(count):
-        chosen[np.uint64(size)] = own
+    axes, stride, curvature = planes.slopes.shape[1], places.shape[1] // WIDTH, 1 - _ALLOWANCE
+    for axis in range(axes):
+        curvature -= 0.0 if squared else planes.slopes[tile, axis] ** 2
+    zero, bend, inverse, size = splat(0.0), splat(curvature), splat(-1 / curvature), 0
+    for block in range(-(-count // WIDTH)):
+        reach = larger(zero, load(thresholds, block) + splat(planes.heights[tile]))
+        lean = splat(0.5) if squared else reach
+        squares = savings = zero
+        for axis in range(axes):
+            step = splat(planes.centres[tile, axis]) - load(places, axis * stride + block)
+            pull = step - lean * splat(planes.slopes[tile, axis])
+            pull = larger(pull, zero - pull)
+            # The best shift towards the unit, negated.
+            shift = larger(pull * inverse, splat(-planes.half_widths[tile, axis]))
+            squares = squares + step * step
+            savings = savings + shift * (bend * shift + pull + pull)
+        gaps = splat(1 - _ALLOWANCE) * squares + savings - (reach if squared else reach * reach)
         # An infinite threshold or price makes the gap NaN, which rules nothing out.
-        size += not gaps[own] > 0
+        hits = ~below(zero, gaps) & ((1 << min(count - block * WIDTH, WIDTH)) - 1)
+        while hits:
+            chosen[np.uint64(size)] = block * WIDTH + trailing_zeros(hits)
+            hits &= hits - 1
+            size += 1
     return size

@@ -12,7 +12,8 @@ from designkit.core.threads import map_threads
 from designkit.solvers.blossom.nesting import Nesting, surcharge
 from designkit.solvers.costs import Costs, Metric, Points
 from designkit.solvers.finds import Known, Pairs, make_room
-from designkit.solvers.screen import FEW_DIMENSIONS, Screen, boxes_of
+from designkit.solvers.screen import FEW_DIMENSIONS, Screen
+from designkit.solvers.sieve import least_charges, ranges_of
 from designkit.solvers.simd import (
     WIDTH,
     below,
@@ -30,10 +31,15 @@ from designkit.solvers.tree import Tree, slot_prices
 _STACK = 8 * WIDTH
 # A task has so many queries, or more if there are few units to search.
 _QUERIES_PER_TASK, _PAIRS_PER_TASK = 384, 600_000
-# A tree pays while it visits fewer leaves than a fixed number plus a share of those that would be
-# screened. The share is smaller in few dimensions, where the screen passes over distant boxes.
-_SCREEN_OVERHEAD, _BREAK_EVEN, _BREAK_EVEN_OF_BOXES = 30, 0.1, 0.005
-_PROBES, _PRICED_PROBES = 8, 32
+# Where few queries come near any one box, the screen is quicker with more of them at a time.
+_SIFTED_PER_TASK, _FEWEST_TASKS = 2_000, 6
+# In many dimensions, a tree pays while it visits fewer leaves than a fixed number plus a share of
+# those that would be screened.
+_SCREEN_OVERHEAD, _BREAK_EVEN = 30, 0.1
+# In few, a screen saves what a query visits beyond so many leaves; more must be visited if there is
+# no limit to start from. Its set-up takes a visit for each unit, and so many more.
+_VISITS_OF_SCREEN, _VISITS_IF_UNLIMITED, _VISITS_OF_SET_UP = 20, 50, 20_000
+_PROBES, _PRICED_PROBES = 8, 64
 # With fewer units the screen saves less than it takes to compile, and would break ties another way.
 _FEWEST_TO_SPOIL = 10_000
 
@@ -62,20 +68,21 @@ def cheapest_pairs(
         return Pairs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
     caps = np.full(len(limits), np.inf) if caps is None else caps
     share = max(_QUERIES_PER_TASK, _PAIRS_PER_TASK // len(prices))
-    firsts = searching[share::share].tolist()
-    arguments = (slot_prices(tree, prices), limits, caps, counts, known, nesting)
+    arguments = (slot_prices(tree, prices), limits, caps, known, nesting)
     search = partial(_search, costs.metric, costs.left, tree, *arguments)
     if len(searching) > _PROBES and (
-        not prunes_well(costs, tree) or _prices_spoil_tree(costs, tree, searching, search)
+        not prunes_well(costs, tree) or _prices_spoil_tree(costs, tree, limits, counts, search)
     ):
         screen = Screen(costs, tree, prices)
-        tasks = np.split(searching, np.searchsorted(searching, firsts))
+        is_sifted = costs.left.coordinates.shape[1] <= FEW_DIMENSIONS
+        share = max(share, min(_SIFTED_PER_TASK, len(searching) // _FEWEST_TASKS) * is_sifted)
+        tasks = np.split(searching, range(share, len(searching), share))
         parts = map_threads(
             lambda task: screen.search(task, limits, caps, counts, known, nesting), tasks
         )
     else:
-        spans = list(pairwise([0, *firsts, len(counts)]))
-        parts = map_threads(lambda span: Pairs(*search(*span)[:3]), spans)
+        spans = list(pairwise([0, *searching[share::share].tolist(), len(counts)]))
+        parts = map_threads(lambda span: Pairs(*search(counts, *span)[:3]), spans)
     return Pairs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
@@ -92,10 +99,10 @@ def prunes_well(costs: Costs, tree: Tree) -> bool:
     sample = costs.left.take(np.linspace(0, count - 1, min(count, _PROBES)).astype(np.int64))
     size, table = len(sample.offsets), slot_prices(tree, np.zeros(len(tree.order)))
     unlimited, counts = np.full(size, np.inf), np.full(size, 8, np.int64)
-    arguments = (table, unlimited, unlimited, counts, _nothing_known(size), None, 0, size)
+    arguments = (table, unlimited, unlimited, _nothing_known(size), None, counts, 0, size)
     visits = _search(costs.metric, sample, tree, *arguments)[3] / size
     # The screen passes over the boxes that a rule forbids.
-    lower, upper = (ends[:, dimensions:] for ends in boxes_of(tree))
+    lower, upper = (ends[:, dimensions:] for ends in ranges_of(tree))
     rules = costs.metric.rules
     here = sample.features[:, None]
     beyond = (here - lower < rules[:, 0]) | (here - upper > rules[:, 1])
@@ -104,7 +111,7 @@ def prunes_well(costs: Costs, tree: Tree) -> bool:
 
 
 def _prices_spoil_tree(
-    costs: Costs, tree: Tree, searching: Integers, search: Callable[[int, int], tuple]
+    costs: Costs, tree: Tree, limits: Floats, counts: Integers, search: Callable[..., tuple]
 ) -> bool:
     """Where a crowd travels far, prices rise as fast as distances, and the tree prunes little."""
     if (
@@ -114,12 +121,15 @@ def _prices_spoil_tree(
         or any(rule.slope for rule in costs.rules)
         or not 1 < costs.left.coordinates.shape[1] <= FEW_DIMENSIONS
         or len(costs.left.offsets) + len(tree.order) < _FEWEST_TO_SPOIL
-        or len(searching) < _QUERIES_PER_TASK
+        or len(searching := np.flatnonzero(counts)) < _QUERIES_PER_TASK
     ):
         return False
     probes = searching[np.linspace(0, len(searching) - 1, _PRICED_PROBES).astype(np.int64)]
-    visits = np.mean([search(query, query + 1)[3] for query in probes.tolist()])
-    return bool(visits > _SCREEN_OVERHEAD + _BREAK_EVEN_OF_BOXES * len(tree.points))
+    probing = np.zeros_like(counts)
+    probing[probes] = counts[probes]
+    visits = search(probing, 0, len(counts))[3] / len(probes)
+    visits -= _VISITS_IF_UNLIMITED if limits[probes].max() == np.inf else _VISITS_OF_SCREEN
+    return bool(len(searching) * visits > len(tree.order) + _VISITS_OF_SET_UP)
 
 
 def _nothing_known(count: int) -> Known:
@@ -134,9 +144,9 @@ def _search(
     prices: Floats,
     limits: Floats,
     caps: Floats,
-    counts: Integers,
     known: Known,
     nesting: Nesting | None,
+    counts: Integers,
     first: int,
     last: int,
 ) -> tuple[Integers, Integers, Floats, int]:
@@ -198,14 +208,7 @@ def _search(
                 here, axis = splat(features[query, rule]), row + dimensions + rule
                 most = here - (load(points, axis) if is_leaf else load(lower, axis))
                 least = most if is_leaf else here - load(upper, axis)
-                low, high = splat(rules[rule, 0]), splat(rules[rule, 1])
-                charge = splat(rules[rule, 2])
-                if rules[rule, 4]:
-                    excess = zero - larger(low - least, most - high)
-                else:
-                    excess = larger(low - most, least - high)
-                    charge = charge + splat(rules[rule, 3]) * excess
-                charges = charges + where_positive(excess, charge)
+                charges = charges + least_charges(rules, rule, least, most)
 
             price = zero - larger(zero - load(prices, block), splat(-caps[query]))
             reach = splat(threshold) + price - charges

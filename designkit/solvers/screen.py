@@ -15,6 +15,7 @@ from designkit.solvers.blossom.nesting import Nesting, surcharge
 from designkit.solvers.costs import Costs, Metric, Points
 from designkit.solvers.finds import Known, Pairs, make_room
 from designkit.solvers.price_planes import Planes, fit_planes, may_beat
+from designkit.solvers.sieve import CAP, CHARGE, THRESHOLD, Batch, Boxes, boxes_of, sift
 from designkit.solvers.simd import LEAVES, QUERIES, WIDTH, tile_hits, trailing_zeros
 from designkit.solvers.tree import Tree
 
@@ -37,19 +38,9 @@ class _Tiles(NamedTuple):
     scale: float
     # The share of a squared length that is kept, having allowed for rounding.
     kept: float
-    # [box, axis]: the range of the coordinates and features, as they are in the tree.
-    lower: Floats
-    upper: Floats
-    # The highest price in each box.
-    dearest: Floats
+    boxes: Boxes
     # They have no axes where those are too many to rule a tile out.
     planes: Planes
-
-
-def boxes_of(tree: Tree) -> tuple[Floats, Floats]:
-    """[box, axis]: the least and greatest values in each run of WIDTH leaves."""
-    count = -(-len(tree.points) // WIDTH)
-    return tree.lower[:count].min(axis=2), tree.upper[:count].max(axis=2)
 
 
 class Screen:
@@ -61,14 +52,14 @@ class Screen:
         centre = tree.points[:: len(tree.points) // 64 + 1, :dimensions].mean(axis=(0, 2))
         extent = max(np.abs(ends[-1, :dimensions]).max() for ends in (tree.lower, tree.upper))
         extent = max(extent, costs.left.coordinates.max(), -costs.left.coordinates.min())
-        boxes, ordered = boxes_of(tree), prices[tree.order]
-        dearest = np.maximum.reduceat(ordered, np.arange(0, len(ordered), WIDTH * WIDTH))
-        table = _aligned((len(boxes[0]) * _TILES_PER_BOX, dimensions + 3, _LANES))
+        ordered = prices[tree.order]
+        boxes = boxes_of(tree, ordered)
+        table = _aligned((boxes.first_group * _TILES_PER_BOX, dimensions + 3, _LANES))
         kept = 1 - 4 * (dimensions + 6) * _ROUNDING
         self._measured = dimensions * (dimensions <= FEW_DIMENSIONS)
-        planes = _planes(tree.points[:, : self._measured], ordered, len(table), costs.squared)
+        planes = fit_planes(tree.points, self._measured, ordered, len(table), costs.squared)
         scale = 1 / (float(extent) or 1.0)
-        self._tiles = _Tiles(table, centre, scale, kept, *boxes, dearest, planes)
+        self._tiles = _Tiles(table, centre, scale, kept, boxes, planes)
         _fill(self._tiles, tree.points, ordered, costs.squared)
 
     def search(
@@ -88,36 +79,20 @@ class Screen:
         bases, room = np.cumsum(wanted) - wanted, wanted.sum()
         found = np.zeros(len(queries), np.int64)
         kept = np.empty(room), np.empty(room), np.empty(room, np.int32)
-        heaps = _Heaps(bases, wanted, found, limits[queries], *kept)
-        # A stride through the boxes meets good pairs about as soon as a random order would.
-        boxes = np.argsort((np.arange(len(tiles.lower)) + queries[0]) * 0.6180339887498949 % 1)
-        scratch = _Scratch.of(len(queries), self._measured)
+        rows = np.vstack([places.T[: self._measured], costs.left.features[queries].T])
+        scratch = _Scratch.of(len(queries), len(rows))
+        table = scratch.in_task.table[:, : len(queries)]
+        table[:THRESHOLD], table[THRESHOLD], table[CAP] = rows, limits[queries], caps[queries]
+        heaps = _Heaps(bases, wanted, found, table[THRESHOLD], *kept)
         points = (costs.metric, costs.left, costs.right, self._tree.order, self._prices)
-        asking = _Queries(queries, terms, places.T[: self._measured].copy(), caps[queries])
-        _screen(*points, tiles, boxes, asking, heaps, known, nesting, scratch)
+        # A stride through the boxes meets good pairs about as soon as a random order would. In few
+        # dimensions it takes a group at a time, since most queries can pass over most groups.
+        runs = np.arange(tiles.boxes.first_group) // (WIDTH if self._measured else 1)
+        boxes = np.argsort((runs + queries[0]) * 0.6180339887498949 % 1, kind="stable")
+        _screen(*points, tiles, boxes, queries, terms, heaps, known, nesting, scratch)
         filled = np.arange(room) < np.repeat(bases + found, wanted)
         left = np.repeat(queries, found).astype(np.int32)
         return Pairs(left, heaps.units[filled], heaps.costs[filled])
-
-
-def _planes(leaves: Floats, prices: Floats, tiles: int, squared: bool) -> Planes:
-    """`leaves` is [leaf, axis, slot]. The last unit fills the spare lanes."""
-    (count, axes, _), last = leaves.shape, leaves[-1, :, -1:]
-    places = np.empty((tiles, axes, LEAVES, WIDTH))
-    places[count // LEAVES :] = last[..., None]
-    for part in range(LEAVES):
-        places[: len(leaves[part::LEAVES]), :, part] = leaves[part::LEAVES]
-    prices = np.pad(prices, (0, tiles * _LANES - len(prices)), "edge").reshape(tiles, _LANES)
-    return fit_planes(places.reshape(tiles, axes, _LANES), prices, squared)
-
-
-class _Queries(NamedTuple):
-    units: Integers
-    # What each one multiplies a tile's rows by.
-    terms: Floats
-    # [axis, query]. It has no axes where they are too many to rule a box out.
-    places: Floats
-    caps: Floats
 
 
 class _Heaps(NamedTuple):
@@ -135,23 +110,20 @@ class _Heaps(NamedTuple):
 class _Scratch(NamedTuple):
     """Room for the work on one box."""
 
+    # All the task's queries, and those that the group and the box may hold a pair for.
+    in_task: Batch
+    in_group: Batch
+    in_box: Batch
     # For each query: the least charge of a pair in the box, and the reach that this leaves.
     charges: Floats
     reaches: Floats
-    # The queries that the box may hold a pair for, with their places and what they can spend.
-    active: Integers
-    places: Floats
-    budgets: Floats
-    # Those among them that one tile may hold a pair for.
+    # The places in the box's batch of those that one tile may hold a pair for.
     chosen: Integers
-    sums: Floats
 
     @classmethod
     def of(cls, size: int, axes: int) -> "_Scratch":
-        charges, budgets = np.empty((2, size))
-        active, chosen = np.empty((2, size), np.int64)
-        reaches, places = np.empty(size, np.float32), np.empty((axes, size))
-        return cls(charges, reaches, active, places, budgets, chosen, np.empty((2, size)))
+        task, group, box = (Batch.empty(size, axes) for _ in range(3))
+        return cls(task, group, box, np.empty(size), np.empty(size, np.float32), np.arange(size))
 
 
 def _aligned(shape: tuple[int, int, int]) -> Floats:
@@ -184,58 +156,11 @@ def _fill(tiles: _Tiles, points: Floats, prices: Floats, squared: bool) -> None:
 
 
 @helper
-def _charge(rules: Floats, rule: int, least: float, most: float) -> float:
-    """The least that a rule charges for a difference from `least` to `most`."""
+def _charge(rules: Floats, rule: int, step: float) -> float:
     if rules[rule, 4]:
-        return rules[rule, 2] if rules[rule, 0] < least and most < rules[rule, 1] else 0.0
-    excess = max(rules[rule, 0] - most, least - rules[rule, 1])
+        return rules[rule, 2] if rules[rule, 0] < step < rules[rule, 1] else 0.0
+    excess = max(rules[rule, 0] - step, step - rules[rule, 1])
     return rules[rule, 2] + rules[rule, 3] * excess if excess > 0 else 0.0
-
-
-@helper
-def _may_find(
-    metric: Metric,
-    left: Points,
-    tiles: _Tiles,
-    box: int,
-    asking: _Queries,
-    thresholds: Floats,
-    scratch: _Scratch,
-) -> int:
-    """Fill the scratch for the queries that the box may hold a pair for. Returns their number."""
-    active, charges, gaps = scratch.active, scratch.charges, scratch.sums[0]
-    (queries, _, places, caps), rules = asking, metric.rules
-    lower, upper, dearest = tiles.lower[box], tiles.upper[box], tiles.dearest[box]
-    for own in range(len(queries)):
-        gaps[own] = charges[own] = 0.0
-    for axis in range(len(places)):
-        low, high, along = lower[axis], upper[axis], places[axis]
-        for own in range(len(queries)):
-            step = along[own] - min(max(along[own], low), high)
-            gaps[own] += step * step
-    for rule in range(len(rules)):
-        low, high = lower[len(tiles.centre) + rule], upper[len(tiles.centre) + rule]
-        for own in range(len(queries)):
-            here = left.features[queries[own], rule]
-            charges[own] += _charge(rules, rule, here - high, here - low)
-    # Each loop is kept simple enough for vector instructions.
-    squared, scale, reaches = metric.squared, tiles.scale, scratch.reaches
-    for own in range(len(queries)):
-        reach = thresholds[own] + min(dearest, caps[own]) - charges[own]
-        gaps[own] = (reach > 0) & (gaps[own] <= (reach if squared else reach * reach))
-    count = 0
-    for own in range(len(queries)):
-        active[np.uint64(count)] = own
-        count += gaps[own] > 0
-    for place in range(count):
-        near = np.uint64(active[place])
-        budget = scratch.budgets[place] = thresholds[near] - charges[near]
-        reaches[near] = _rounded_up(budget, scale, squared)
-    for axis in range(len(places)):
-        along, gathered = places[axis], scratch.places[axis]
-        for place in range(count):
-            gathered[place] = along[np.uint64(active[place])]
-    return count
 
 
 @inner
@@ -247,7 +172,8 @@ def _screen(
     prices: Floats,
     tiles: _Tiles,
     boxes: Integers,
-    asking: _Queries,
+    queries: Integers,
+    terms: Floats,
     heaps: _Heaps,
     known: Known,
     nesting: Nesting | None,
@@ -255,12 +181,24 @@ def _screen(
 ) -> None:
     rules, squared, table = metric.rules, metric.squared, tiles.table
     bases, wanted, found, thresholds, values, costs, units = heaps
-    queries, terms = asking.units, asking.terms
-    charges, reaches, active, places, budgets, chosen, sums = scratch
+    in_task, in_group, in_box, charges, reaches, chosen = scratch
+    active, budgets, is_measured = in_box.members, in_box.table[THRESHOLD], tiles.planes.slopes.size
+    source, size_of_source, group = in_group if is_measured else in_task, len(queries), -1
     for box in boxes:
-        near = _may_find(metric, left, tiles, box, asking, thresholds, scratch)
+        if is_measured and group != tiles.boxes.first_group + box // WIDTH:
+            group = tiles.boxes.first_group + box // WIDTH
+            size_of_source = sift(metric, tiles.boxes, group, in_task, len(queries), in_group)
+        count = near = sift(metric, tiles.boxes, box, source, size_of_source, in_box)
+        if not near:
+            continue
+        for place in range(near):
+            asking = np.uint64(active[place])
+            charges[asking] = in_box.table[CHARGE, place]
+            budgets[place] = thresholds[asking] - charges[asking]
+            reaches[asking] = _rounded_up(budgets[place], tiles.scale, squared)
         for tile in range(box * _TILES_PER_BOX, (box + 1) * _TILES_PER_BOX):
-            count = may_beat(tiles.planes, tile, squared, places, budgets, near, sums, chosen)
+            if is_measured:
+                count = may_beat(tiles.planes, tile, squared, in_box.table, budgets, near, chosen)
             for first in range(0, count, QUERIES):
                 four = _four(active, chosen, first, count - 1)
                 masks = tile_hits(table, tile, terms, four, reaches, squared)
@@ -275,7 +213,7 @@ def _screen(
                         unit, charge = order[slot], 0.0
                         for rule in range(len(rules)):
                             step = left.features[query, rule] - right.features[unit, rule]
-                            charge += _charge(rules, rule, step, step)
+                            charge += _charge(rules, rule, step)
                         if charge - prices[unit] >= thresholds[own]:
                             continue
                         cost = 0.0

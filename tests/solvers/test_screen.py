@@ -1,5 +1,6 @@
 """The single-precision screen turns away no pair that double precision would take."""
 
+import numba
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -36,8 +37,9 @@ PRICES = {
 def test_finds_the_cheapest_omitted_pairs(monkeypatch, priced, shape, squared, widths):
     monkeypatch.setattr(pricing, "prunes_well", lambda costs, tree: False)
     rng = np.random.default_rng(0)
-    for n_rules, weight in [(0, 0), (3, 0), (1, 1e6)]:
-        n, m, dimensions = 50, rng.integers(20, 1500), rng.integers(*widths)
+    # Above 4,096 units there is more than one group of boxes.
+    for n_rules, weight, fewest in [(0, 0, 20), (3, 0, 20), (1, 1e6, 20), (2, 0, 9000)]:
+        n, m, dimensions = 50, rng.integers(fewest, fewest + 1500), rng.integers(*widths)
         left, right = (
             Points(
                 SHAPES[shape](rng.normal(size=(k, dimensions))),
@@ -86,21 +88,21 @@ def test_few_dimensions_are_screened_only_at_prices_that_spoil_the_tree(monkeypa
 @pytest.mark.parametrize("squared", [False, True])
 def test_planes_rule_out_more_tiles_than_the_highest_prices_and_none_that_holds_a_pair(squared):
     rng = np.random.default_rng(0)
-    units, asking = rng.normal(size=(64 * 100, 3)), rng.normal(size=(200, 3))
-    units = units[spatial_order(Points(units, np.empty((len(units), 0)), np.zeros(6400, int)), ())]
+    units, asking = rng.normal(size=(32 * 100, 3)), rng.normal(size=(192, 3))
+    units = units[spatial_order(Points(units, np.empty((len(units), 0)), np.zeros(3200, int)), ())]
     prices = 0.9 * units[:, 0]
     values = cdist(asking, units) ** (1 + squared) - prices
-    thresholds = np.sort(values, axis=1)[:, 5]
-    places = units.reshape(100, 64, 3).transpose(0, 2, 1)
-    planes = fit_planes(places, prices.reshape(100, 64), squared)
-    kept, chosen = np.zeros((200, 100), bool), np.empty(200, int)
+    thresholds = np.sort(values, axis=1)[:, 5].copy()
+    places = units.reshape(100, 32, 3).transpose(0, 2, 1)
+    leaves = units.reshape(200, 16, 3).transpose(0, 2, 1).copy()
+    planes = fit_planes(leaves, 3, prices, 100, squared)
+    kept, chosen = np.zeros((192, 100), bool), np.empty(192, int)
+    sift = numba.njit(lambda *given: may_beat(*given))
     for tile in range(100):
-        size = may_beat(
-            planes, tile, squared, asking.T, thresholds, 200, np.empty((2, 200)), chosen
-        )
+        size = sift(planes, tile, squared, asking.T.copy(), thresholds, 192, chosen)
         kept[chosen[:size], tile] = True
-    assert kept[values.reshape(200, 100, 64).min(axis=2) < thresholds[:, None]].all()
+    assert kept[values.reshape(192, 100, 32).min(axis=2) < thresholds[:, None]].all()
     nearest = np.clip(asking[:, None], places.min(axis=2), places.max(axis=2))
     gaps = np.linalg.norm(asking[:, None] - nearest, axis=2) ** (1 + squared)
-    by_highest_price = gaps - prices.reshape(100, 64).max(axis=1) < thresholds[:, None]
+    by_highest_price = gaps - prices.reshape(100, 32).max(axis=1) < thresholds[:, None]
     assert kept.sum() < by_highest_price.sum()
