@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from designkit.core.arrays import Floats, Integers
 from designkit.core.compilation import inlined
 
@@ -21,6 +23,10 @@ class Pairs(NamedTuple):
     left: Integers
     right: Integers
     cost: Floats
+
+    def allowed(self) -> "Pairs":
+        is_allowed = self.cost < np.inf
+        return self if is_allowed.all() else Pairs._make(column[is_allowed] for column in self)
 
 
 @inlined

@@ -97,7 +97,28 @@ def test_pairs_on_or_near_one_dimension_equal_scipy(starts, monkeypatch, kind, c
     assert starts
 
 
-def test_a_caliper_on_a_continuous_variable_leaves_no_nodes_to_merge(starts):
+@pytest.mark.parametrize("columns", ["a", "ab"])
+@pytest.mark.parametrize("treated", [400, 750])
+@pytest.mark.parametrize(
+    ("on", "width", "side"), [("c", 0.2, "both"), ("b", 0.3, "both"), ("c", 0, "above")]
+)
+def test_pairs_in_a_continuous_caliper_equal_scipy(starts, columns, treated, on, width, side):
+    data = far_apart(treated, treated, 9)
+    left, right = (data[data.z == arm] for arm in (1, 0))
+    lengths = cdist(left[list(columns)], right[list(columns)])
+    gaps = left[on].to_numpy()[:, None] - right[on].to_numpy()
+    is_banned = (abs(gaps) if side == "both" else gaps) > width
+    chosen = linear_sum_assignment(np.where(is_banned, 1e7, lengths))
+    caliper = dk.Caliper(on, width, side=side)
+    design = dk.pair_match(
+        data, "z", dk.Euclidean(list(columns)), calipers=caliper, unmatched="drop"
+    )
+    assert design.total_distance == pytest.approx(lengths[chosen][~is_banned[chosen]].sum())
+    assert design.verify().proved_optimal
+    assert starts
+
+
+def test_in_three_dimensions_a_continuous_caliper_leaves_no_nodes_to_merge(starts):
     data = far_apart(0, 400, 9)
     dk.pair_match(data, "z", dk.Euclidean(list("abc")), calipers=[dk.Caliper("a", 3)]).verify()
     assert not starts
@@ -176,3 +197,37 @@ def test_a_crowd_in_a_plane_is_offered_varied_pairs_in_later_rounds_too(starts, 
     plain = dk.pair_match(data, "z", dk.Euclidean(list("ab")))
     assert varied.total_distance == pytest.approx(plain.total_distance)
     assert varied.certificate.rounds < plain.certificate.rounds
+
+
+@pytest.mark.parametrize("share", [0.005, 0.2])
+@pytest.mark.parametrize("limits", [None, (3, 1), (4, 2)], ids=str)
+@pytest.mark.parametrize("digits", [9, 1])
+def test_no_omitted_pair_is_cheaper_than_the_prices_that_spare_a_search(
+    starts, monkeypatch, digits, limits, share
+):
+    underpriced, spared = rounds.Candidates.underpriced, []
+
+    def watch(self, duals, margins, graph, *headroom):
+        found = underpriced(self, duals, margins, graph, *headroom)
+        costs, cleared = self._costs, self._cleared
+        lengths, n_left = (
+            cdist(costs.left.coordinates, costs.right.coordinates),
+            self._sides[0].stop,
+        )
+        lengths[found.left, found.right] = np.inf
+        for node in range(n_left):
+            ends = graph.neighbour[graph.start[node] : graph.start[node + 1]]
+            lengths[node, ends[ends < len(duals)] - n_left] = np.inf
+        assert (lengths >= cleared[:n_left, None] + cleared[n_left:] - 1e-12).all()
+        spared.append((cleared > duals).mean())
+        return found
+
+    monkeypatch.setattr(rounds.Candidates, "underpriced", watch)
+    monkeypatch.setattr(schedule, "_EXACT_HEADROOM", share)
+    arguments = far_apart(digits, 400, digits), "z", dk.Euclidean(list("abc"))
+    if limits:
+        design = dk.full_match(*arguments, max_controls=limits[0], max_treated=limits[1])
+    else:
+        design = dk.pair_match(*arguments)
+    assert design.verify().proved_optimal
+    assert max(spared) > 0.5

@@ -33,9 +33,7 @@ def all_pairs(problem: FlowProblem) -> Pairs:
     sizes = np.searchsorted(problem.right.strata, problem.left.strata, side="right") - first
     left = np.repeat(np.arange(len(sizes)), sizes)
     right = np.arange(len(left)) + np.repeat(first - (np.cumsum(sizes) - sizes), sizes)
-    cost = problem.costs.of_pairs(left, right)
-    allowed = cost < np.inf
-    return Pairs(left[allowed], right[allowed], cost[allowed])
+    return Pairs(left, right, problem.costs.of_pairs(left, right)).allowed()
 
 
 class Candidates:

@@ -7,6 +7,7 @@ sends everyone to the same one. The pairs that the heavier nodes chose give each
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from designkit.core.arrays import Floats, Integers
 from designkit.core.sorting import stable_order
 from designkit.core.threads import dot
-from designkit.solvers.costs import Points, Rule
+from designkit.solvers.costs import Costs, Points, Rule
 from designkit.solvers.finds import Pairs
 from designkit.solvers.flow.candidates import merge_pairs
 from designkit.solvers.flow.duplicates import Kinds, collapse, distinct_rows
@@ -30,6 +31,12 @@ _FAR = 2
 _DIMENSIONS = range(1, 7)
 # Where fewer nodes share a label, on average, those that are merged lie too far apart.
 _LEAST_WITH_LABEL = 50
+# A caliper's variable is continuous if the caliper usually spans more distinct values than this.
+_MOST_IN_CALIPER = 16
+# Made soft, it charges so many standard deviations of the distance for each width of excess.
+_STIFFNESS = 10
+# In more dimensions, the nodes that are merged lie about as far apart as a caliper is wide.
+_MOST_TO_SOFTEN = 2
 
 
 class _Runs(NamedTuple):
@@ -40,27 +47,52 @@ class _Runs(NamedTuple):
     members: Integers
 
 
-def can_be_thinned(problem: FlowProblem) -> bool:
-    """Whether enough neighbours are alike in all that matters."""
+def thinnable(problem: FlowProblem) -> FlowProblem | None:
+    """The problem or one much like it, if enough neighbours are alike in all that matters."""
     costs = problem.costs
-    return (
+    if not (
         problem.is_large
         and costs.with_distance
         and costs.left.coordinates.shape[1] in _DIMENSIONS
         and not (problem.balance_levels or problem.left.spare or problem.right.spare)
-        and all(
-            np.bincount(_labels(points, costs.rules)).mean() > _LEAST_WITH_LABEL
-            for points in (costs.left, costs.right)
-        )
-    )
+    ):
+        return None
+    if _have_few_labels(costs):
+        return problem
+    if costs.left.coordinates.shape[1] > _MOST_TO_SOFTEN:
+        return None
+    rules = tuple(_softened(costs, axis) for axis in range(len(costs.rules)))
+    costs = replace(costs, rules=rules)
+    return replace(problem, costs=costs) if _have_few_labels(costs) else None
+
+
+def _have_few_labels(costs: Costs) -> bool:
+    sizes = (np.bincount(_labels(side, costs.rules)).mean() for side in (costs.left, costs.right))
+    return all(size > _LEAST_WITH_LABEL for size in sizes)
+
+
+def _softened(costs: Costs, axis: int) -> Rule:
+    """A hard caliper on a continuous variable as a steep soft one, and any other rule as it is.
+
+    Left hard, it could ban the only pair of merged nodes that stands for some allowed pairs.
+    """
+    rule = costs.rules[axis]
+    if rule.jump < np.inf or rule.apart:
+        return rule
+    values = np.unique(costs.right.features[:, axis])
+    width = min(rule.high - rule.low, values.std())
+    if np.median(np.searchsorted(values, values + width) - range(len(values))) <= _MOST_IN_CALIPER:
+        return rule
+    spread = costs.right.coordinates.std(axis=0).max() ** (1 + costs.squared)
+    return rule._replace(jump=0.0, slope=float(_STIFFNESS * spread / width))
 
 
 def smooth_duals(
-    problem: FlowProblem, solve: Callable[[FlowProblem], Solution], typical: float
+    problem: FlowProblem, actual: Costs, solve: Callable[[FlowProblem], Solution], typical: float
 ) -> tuple[Floats, Pairs, float]:
-    """Duals for the right nodes, likely pairs, and the mean distance to expect.
+    """Duals for the right nodes, likely pairs at their `actual` costs, and the mean distance.
 
-    The sides must be in spatial order.
+    The problem must be `thinnable`, with its sides in spatial order.
     """
     costs = problem.costs
     left, left_members = _runs(_labels(costs.left, costs.rules))
@@ -82,20 +114,20 @@ def smooth_duals(
     found, offers = best_offers(np.full(count, limit), np.arange(count))
     nodes = left_members[found.right, found.left % _MERGED]
     nodes = np.where(nodes < 0, left.first[found.right], nodes)
-    pairs = Pairs(nodes, found.left, problem.costs.of_pairs(nodes, found.left))
+    pairs = Pairs(nodes, found.left, actual.of_pairs(nodes, found.left))
     ends = left.first[edges.left], right.first[edges.right]
     far = problem.costs.of_pairs(*ends) > _FAR * typical
-    between = _between_runs(problem, left_members[edges.left[far]], right_members[edges.right[far]])
-    pairs = merge_pairs(pairs, between)
+    between = _between_runs(actual, left_members[edges.left[far]], right_members[edges.right[far]])
+    pairs = merge_pairs(pairs, between).allowed()
     mean = dot(problem.costs.weighted({}).of_pairs(*ends), edges.flow) / max(edges.flow.sum(), 1)
     return np.bincount(found.left, offers + shift, count).astype(float), pairs, mean
 
 
-def _between_runs(problem: FlowProblem, left_runs: Integers, right_runs: Integers) -> Pairs:
+def _between_runs(costs: Costs, left_runs: Integers, right_runs: Integers) -> Pairs:
     """Every pair of a node in a left run with a node in the right run beside it."""
     left, right = left_runs.repeat(_MERGED), np.tile(right_runs, _MERGED).ravel()
     exist = (left >= 0) & (right >= 0)
-    return Pairs(left[exist], right[exist], problem.costs.of_pairs(left[exist], right[exist]))
+    return Pairs(left[exist], right[exist], costs.of_pairs(left[exist], right[exist]))
 
 
 def _labels(points: Points, rules: tuple[Rule, ...]) -> Integers:

@@ -11,7 +11,7 @@ from designkit.solvers.finds import Pairs
 from designkit.solvers.flow.arrangement import is_on_line
 from designkit.solvers.flow.bound import dual_bound, largest_shade, safely_lower
 from designkit.solvers.flow.candidates import Candidates, all_pairs, merge_pairs, pairs_not_in
-from designkit.solvers.flow.crowd_start import can_be_thinned, smooth_duals
+from designkit.solvers.flow.crowd_start import smooth_duals, thinnable
 from designkit.solvers.flow.network import Network
 from designkit.solvers.flow.problem import Edges, FlowProblem, Solution
 from designkit.solvers.flow.residual import Residual
@@ -112,8 +112,7 @@ def solve_near(
 
 
 def _allowed(problem: FlowProblem, edges: Edges) -> Pairs:
-    pairs = Pairs(edges.left, edges.right, problem.costs.of_pairs(edges.left, edges.right))
-    return Pairs._make(column[pairs.cost < np.inf] for column in pairs)
+    return Pairs(edges.left, edges.right, problem.costs.of_pairs(edges.left, edges.right)).allowed()
 
 
 def _typical_cost(problem: FlowProblem, pairs: Pairs) -> float:
@@ -151,8 +150,8 @@ class _Search:
             if rough and not len(parked) and schedule.slack < schedule.rough_slack:
                 return
             is_crowd = len(parked) > _CROWD_SHARE * len(network.needy)
-            if is_crowd and self._round == 1 and can_be_thinned(network.problem):
-                before = self._start_smoothly(candidates, graph)
+            if is_crowd and self._round == 1 and (like := thinnable(network.problem)):
+                before = self._start_smoothly(like, candidates, graph)
                 continue
             # A screen takes far longer than bidding, so it waits for fine prices. Nor are
             # pairs dropped, after which every node would have to be screened again.
@@ -198,7 +197,7 @@ class _Search:
         relieved[pairs.left[helps]] = relieved[self._network.n_left + pairs.right[helps]] = True
         return bool(relieved[parked].sum() > len(parked) / 2)
 
-    def _start_smoothly(self, candidates: Candidates, graph: Residual) -> Floats:
+    def _start_smoothly(self, like: FlowProblem, candidates: Candidates, graph: Residual) -> Floats:
         """Replace the prices, and add the pairs that the new ones favour. Returns the duals."""
         network, n_left, typical = self._network, self._network.n_left, self._schedule.typical
 
@@ -207,7 +206,7 @@ class _Search:
                 problem, network.weights, self._report, dense=False, noisy=False, rough=True
             )
 
-        right, likely, mean_distance = smooth_duals(network.problem, solve, typical)
+        right, likely, mean_distance = smooth_duals(like, network.problem.costs, solve, typical)
         duals = np.r_[network.best_offers(right), right]
         pairs = candidates.at_smooth_duals(duals, _SMOOTH_MARGIN * typical, graph)
         own = Pairs(network.pairs.tail, network.pairs.head - n_left, network.pairs.cost)
