@@ -224,6 +224,7 @@ def test_no_omitted_pair_is_cheaper_than_the_prices_that_spare_a_search(
 
     monkeypatch.setattr(rounds.Candidates, "underpriced", watch)
     monkeypatch.setattr(schedule, "_EXACT_HEADROOM", share)
+    monkeypatch.setattr(rounds.Candidates, "_most_headroom", np.inf)
     arguments = far_apart(digits, 400, digits), "z", dk.Euclidean(list("abc"))
     if limits:
         design = dk.full_match(*arguments, max_controls=limits[0], max_treated=limits[1])
@@ -231,3 +232,33 @@ def test_no_omitted_pair_is_cheaper_than_the_prices_that_spare_a_search(
         design = dk.pair_match(*arguments)
     assert design.verify().proved_optimal
     assert max(spared) > 0.5
+
+
+def test_headroom_does_not_take_in_a_tight_cluster(monkeypatch):
+    rng, z = np.random.default_rng(0), np.arange(15_000) < 5000
+    x = (rng.normal(size=(len(z), 2)) + z[:, None]) * rng.choice([1, 1e-5], (len(z), 1))
+    data = pd.DataFrame(x, columns=list("ab")).assign(z=z * 1)
+    underpriced, found = rounds.Candidates.underpriced, []
+    monkeypatch.setattr(
+        rounds.Candidates,
+        "underpriced",
+        lambda *given: found.append(underpriced(*given)) or found[-1],
+    )
+    dk.full_match(data, "z", dk.Euclidean(list("ab")))
+    assert len(found[-1].cost) < 0.01 * len(data)
+
+
+def test_an_outlier_does_not_make_a_softened_caliper_spoil_the_gap(starts):
+    rng, z = np.random.default_rng(2), np.arange(11_501) < 5000
+    x = rng.normal(size=(3, len(z))).T + [3, 0, 0.3] * z[:, None]
+    x[-1, 0] = 1e11
+    data, caliper = pd.DataFrame(x, columns=list("abc")).assign(z=z * 1), dk.Caliper("c", 0.3)
+    design = dk.pair_match(data, "z", dk.Euclidean("a"), calipers=caliper, unmatched="drop")
+    assert design.verify().gap < 1e-8
+    assert starts
+
+
+def test_a_caliper_is_not_softened_where_most_positions_are_shared(starts):
+    data, caliper = far_apart(0, 400, 9).round({"a": 0, "b": 0}), dk.Caliper("c", 0.2)
+    dk.pair_match(data, "z", dk.Euclidean(list("ab")), calipers=caliper, unmatched="drop").verify()
+    assert not starts

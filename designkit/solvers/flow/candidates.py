@@ -22,6 +22,8 @@ _FIRST_IF_SMOOTH, _LATER_IF_SMOOTH = 10, 4
 _VARIED, _VARIED_IF_SMOOTH = 1, 2
 # Searching from the changed nodes alone pays while they are fewer than this share.
 _FEW_CHANGES = 0.5
+# Headroom is at most this share of a radius, but for the tightest nodes.
+_SHARE_OF_RADIUS, _TIGHTEST = 0.1, 0.003
 # Left nodes with room for every right node price their pairs alone if they are this few. They can
 # then afford more neighbours each, which saves rounds.
 _FEW_LEFT, _EXTRA_OF_FEW = 500, 18
@@ -79,6 +81,12 @@ class Candidates:
         """Whether a search must measure every pair, because a tree would prune too few."""
         return not prunes_well(self._costs, self._right_tree)
 
+    @cached_property
+    def _most_headroom(self) -> float:
+        """In a tight cluster, more would take in every pair."""
+        radii = self._radius[(self._radius > 0) & (self._radius < np.inf)]
+        return _SHARE_OF_RADIUS * float(np.quantile(radii, _TIGHTEST)) if len(radii) else 0.0
+
     def nearest(self) -> Pairs:
         """The cheapest few pairs of each node that needs partners."""
         right = self._sides[1]
@@ -94,11 +102,12 @@ class Candidates:
     def underpriced(
         self, duals: Floats, margins: Floats, graph: Residual, headroom: float = 0.0
     ) -> Pairs:
-        """Omitted pairs that cost less than their duals plus a margin.
+        """Omitted pairs that cost less than their duals plus a margin and twice the `headroom`.
 
         If any omitted pair costs less than its duals alone, the answer includes such a pair.
-        A node that searches looks so far that it need not again until it has risen by `headroom`.
+        Both ends of a pair that is not found can rise by the headroom, which spares later searches.
         """
+        headroom = headroom and min(headroom, self._most_headroom)
         left, right = self._sides
         changed = (duals > self._cleared) | (margins > 0)
         limits, cleared = duals + margins + 2 * headroom, duals + headroom

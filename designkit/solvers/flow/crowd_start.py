@@ -33,7 +33,7 @@ _DIMENSIONS = range(1, 7)
 _LEAST_WITH_LABEL = 50
 # A caliper's variable is continuous if the caliper usually spans more distinct values than this.
 _MOST_IN_CALIPER = 16
-# Made soft, it charges so many standard deviations of the distance for each width of excess.
+# Made soft, it charges for each width of excess as for so many spreads of the widest coordinate.
 _STIFFNESS = 10
 # In more dimensions, the nodes that are merged lie about as far apart as a caliper is wide.
 _MOST_TO_SOFTEN = 2
@@ -59,7 +59,11 @@ def thinnable(problem: FlowProblem) -> FlowProblem | None:
         return None
     if _have_few_labels(costs):
         return problem
-    if costs.left.coordinates.shape[1] > _MOST_TO_SOFTEN:
+    # Where most positions are shared, the caliper is all that tells the nodes apart.
+    positions = len(distinct_rows(costs.right.coordinates.copy()).first)
+    if costs.left.coordinates.shape[1] > _MOST_TO_SOFTEN or _MERGED * positions < len(
+        problem.right
+    ):
         return None
     rules = tuple(_softened(costs, axis) for axis in range(len(costs.rules)))
     costs = replace(costs, rules=rules)
@@ -80,11 +84,16 @@ def _softened(costs: Costs, axis: int) -> Rule:
     if rule.jump < np.inf or rule.apart:
         return rule
     values = np.unique(costs.right.features[:, axis])
-    width = min(rule.high - rule.low, values.std())
+    width = min(rule.high - rule.low, _spread(values))
     if np.median(np.searchsorted(values, values + width) - range(len(values))) <= _MOST_IN_CALIPER:
         return rule
-    spread = costs.right.coordinates.std(axis=0).max() ** (1 + costs.squared)
-    return rule._replace(jump=0.0, slope=float(_STIFFNESS * spread / width))
+    charge = _STIFFNESS * _spread(costs.right.coordinates) ** (1 + costs.squared)
+    return rule._replace(jump=0.0, slope=charge / width) if charge else rule
+
+
+def _spread(values: Floats) -> float:
+    """The widest interquartile range, which no outlier can move."""
+    return float(np.ptp(np.quantile(values, [0.25, 0.75], axis=0), axis=0).max())
 
 
 def smooth_duals(
@@ -133,7 +142,7 @@ def _between_runs(costs: Costs, left_runs: Integers, right_runs: Integers) -> Pa
 def _labels(points: Points, rules: tuple[Rule, ...]) -> Integers:
     """A code for each node's values of all the variables that can ban a pair or charge a weight.
 
-    Only nodes of one label are merged, so the thinned problem allows just what the whole one does.
+    Only nodes of one label are merged, so these rules treat a run just as they do its nodes.
     """
     axes = [axis for axis, rule in enumerate(rules) if rule.jump]
     return distinct_rows(points.features.take(axes, axis=1)).of_units
