@@ -236,7 +236,7 @@ def test_no_omitted_pair_is_cheaper_than_the_prices_that_spare_a_search(
 
 def test_headroom_does_not_take_in_a_tight_cluster(monkeypatch):
     rng, z = np.random.default_rng(0), np.arange(15_000) < 5000
-    x = (rng.normal(size=(len(z), 2)) + z[:, None]) * rng.choice([1, 1e-5], (len(z), 1))
+    x = (rng.normal(size=(len(z), 2)) + z[:, None]) * rng.choice([1, 1, 1e-5], (len(z), 1))
     data = pd.DataFrame(x, columns=list("ab")).assign(z=z * 1)
     underpriced, found = rounds.Candidates.underpriced, []
     monkeypatch.setattr(
