@@ -4,6 +4,7 @@ import re
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
+from designkit.cli.process import defer_unused_parts_of_numpy
 from designkit.core.library_fork import library_in_fork
 
 # Reading the study properly would load the rest first. A wrong guess costs only time.
@@ -19,7 +20,12 @@ _NEEDED_LATER = (
 
 
 def trees_ahead() -> AbstractContextManager[None]:
-    return library_in_fork("sklearn.ensemble", without=["pandas"], meanwhile=_NEEDED_LATER)
+    return library_in_fork(
+        "sklearn.ensemble",
+        prepare=defer_unused_parts_of_numpy,
+        without=["pandas", "rich"],
+        meanwhile=_NEEDED_LATER,
+    )
 
 
 def trees_ahead_of(study: Path) -> AbstractContextManager[None]:

@@ -27,12 +27,17 @@ class _Link:
 
 @contextmanager
 def library_in_fork(
-    module: str, *, without: Sequence[str] = (), meanwhile: Sequence[str] = ()
+    module: str,
+    *,
+    prepare: Callable[[], None] = lambda: None,
+    without: Sequence[str] = (),
+    meanwhile: Sequence[str] = (),
 ) -> Iterator[None]:
     """Enter this before anything starts a thread, whose locks the fork would find taken.
 
-    The fork skips the library's optional imports that are named in `without`. While this process
-    waits for answers, it imports each module in `meanwhile`, or calls each "module:function".
+    The fork calls `prepare`, and skips the library's optional imports that are named in `without`.
+    While this process waits for answers, it imports each module in `meanwhile`, or calls each
+    "module:function".
     """
     with ExitStack() as cleanup:
         if can_fork():
@@ -42,7 +47,7 @@ def library_in_fork(
                 ours, theirs = Pipe()
                 cleanup.enter_context(ours)
                 with theirs:
-                    start_fork(lambda: _serve(module, without, theirs, ours), cleanup)
+                    start_fork(lambda: _serve(module, prepare, without, theirs, ours), cleanup)
                 _Link.connection, _Link.meanwhile = ours, iter(meanwhile)
                 cleanup.callback(setattr, _Link, "connection", None)
         yield
@@ -66,10 +71,15 @@ def call_library(function: Callable[..., Output], *arguments: Any) -> Output:
 
 
 def _serve(
-    module: str, without: Sequence[str], connection: Connection, other_end: Connection
+    module: str,
+    prepare: Callable[[], None],
+    without: Sequence[str],
+    connection: Connection,
+    other_end: Connection,
 ) -> None:
     # With its copy of the other end closed, the fork learns when its parent has gone.
     other_end.close()
+    prepare()
     # Python takes None in the place of a module to mean that it is not installed.
     hidden: dict[str, Any] = {name: None for name in without if name not in sys.modules}
     sys.modules.update(hidden)

@@ -202,6 +202,7 @@ def _contents(
         for place, finding in enumerate(found):
             brief = supports(finding, found[:place])
             before += analysis_sections(finding, named=len(found) > 1, told=told, brief=brief)
+            draw_ahead(block for section in before for block in section.blocks)
     sections = before + result_sections(with_headings(given.results)) + after
     if not sections:
         raise InputError("There is nothing to report. Give a design, an analysis or results=.")

@@ -37,6 +37,11 @@ def die_unless(process):
     return process if os.getpid() == process else os._exit(1)
 
 
+def test_only_the_fork_is_prepared():
+    with library_in_fork("json", prepare=lambda: os.chdir("/")):
+        assert call_library(os.getcwd) == "/" != os.getcwd()
+
+
 def test_calls_go_to_one_fork_which_ends_with_the_block():
     with library_in_fork("json"):
         assert call_library(os.getpid) == call_library(os.getpid) != os.getpid()

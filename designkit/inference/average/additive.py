@@ -51,24 +51,26 @@ def additive_fit(matrix: Floats, treated: Booleans, outcome: Floats, new: Floats
     strength = np.array([np.std(b @ c) for b, c in zip(bases, coefficients, strict=True)])
     kept = np.argsort(-strength)[: np.count_nonzero(strength)]
 
-    def terms(bases: list[Floats], treated: Booleans) -> list[Floats]:
-        modified = [basis * (treated[:, None] - 0.5) for basis in bases[:_MODIFIERS]]
+    def modified(bases: list[Floats], treated: Booleans) -> list[Floats]:
+        return [basis * (treated[:, None] - 0.5) for basis in bases[:_MODIFIERS]]
+
+    def products(bases: list[Floats]) -> list[Floats]:
         # A factor enters a product as a straight line and as its fitted curve.
         factors = [
             np.column_stack([basis[:, 0], basis @ coefficients[k] / strength[k]])
             for basis, k in zip(bases[:_FACTORS], kept, strict=False)
         ]
-        products = [
+        return [
             np.column_stack([first * second, first * second[:, ::-1]])
             for first, second in combinations(factors, 2)
         ]
-        return [*bases, *modified, *products]
 
-    final = _sparse_ridge(_levels(treated), terms([bases[k] for k in kept], treated), outcome)
-    new_bases = [splines[k](new) for k in kept]
+    bases, new_bases = [bases[k] for k in kept], [splines[k](new) for k in kept]
+    terms = [*bases, *modified(bases, treated), *products(bases)]
+    final, new_products = _sparse_ridge(_levels(treated), terms, outcome), products(new_bases)
     predictions = []
     for arm in (np.zeros(len(new), dtype=bool), np.ones(len(new), dtype=bool)):
-        blocks = [_levels(arm), *terms(new_bases, arm)]
+        blocks = [_levels(arm), *new_bases, *modified(new_bases, arm), *new_products]
         predictions.append(sum(b @ c for b, c in zip(blocks, final, strict=True)))
     # A product of two extreme values can go far beyond any outcome.
     return np.clip(np.column_stack(predictions), outcome.min(), outcome.max())
