@@ -87,8 +87,8 @@ def test_a_search_that_stops_early_is_caught(cohort, monkeypatch):
     nothing = Pairs(np.empty(0, int), np.empty(0, int), np.empty(0))
     original = candidates.Candidates.underpriced
 
-    def lazy(self, duals, margins, graph):
-        return original(self, duals, margins, graph) if margins.any() else nothing
+    def lazy(self, duals, margins, *others):
+        return original(self, duals, margins, *others) if margins.any() else nothing
 
     monkeypatch.setattr(candidates, "_FIRST_NEIGHBOURS", 1)
     monkeypatch.setattr(candidates, "_FIRST_NEIGHBOURS_OF_RIGHT", 1)
