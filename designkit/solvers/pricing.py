@@ -71,7 +71,8 @@ def cheapest_pairs(
     arguments = (slot_prices(tree, prices), limits, caps, known, nesting)
     search = partial(_search, costs.metric, costs.left, tree, *arguments)
     if len(searching) > _PROBES and (
-        not prunes_well(costs, tree) or _prices_spoil_tree(costs, tree, limits, counts, search)
+        not prunes_well(costs, tree)
+        or _prices_spoil_tree(costs, tree, searching, limits, counts, search)
     ):
         screen = Screen(costs, tree, prices)
         is_sifted = costs.left.coordinates.shape[1] <= FEW_DIMENSIONS
@@ -111,7 +112,12 @@ def prunes_well(costs: Costs, tree: Tree) -> bool:
 
 
 def _prices_spoil_tree(
-    costs: Costs, tree: Tree, limits: Floats, counts: Integers, search: Callable[..., tuple]
+    costs: Costs,
+    tree: Tree,
+    searching: Integers,
+    limits: Floats,
+    counts: Integers,
+    search: Callable[..., tuple],
 ) -> bool:
     """Where a crowd travels far, prices rise as fast as distances, and the tree prunes little."""
     if (
@@ -121,7 +127,7 @@ def _prices_spoil_tree(
         or any(rule.slope for rule in costs.rules)
         or not 1 < costs.left.coordinates.shape[1] <= FEW_DIMENSIONS
         or len(costs.left.offsets) + len(tree.order) < _FEWEST_TO_SPOIL
-        or len(searching := np.flatnonzero(counts)) < _QUERIES_PER_TASK
+        or len(searching) < _QUERIES_PER_TASK
     ):
         return False
     probes = searching[np.linspace(0, len(searching) - 1, _PRICED_PROBES).astype(np.int64)]

@@ -59,11 +59,10 @@ def thinnable(problem: FlowProblem) -> FlowProblem | None:
         return None
     if _have_few_labels(costs):
         return problem
+    if costs.left.coordinates.shape[1] > _MOST_TO_SOFTEN:
+        return None
     # Where most positions are shared, the caliper is all that tells the nodes apart.
-    positions = len(distinct_rows(costs.right.coordinates.copy()).first)
-    if costs.left.coordinates.shape[1] > _MOST_TO_SOFTEN or _MERGED * positions < len(
-        problem.right
-    ):
+    if _MERGED * len(distinct_rows(costs.right.coordinates.copy()).first) < len(problem.right):
         return None
     rules = tuple(_softened(costs, axis) for axis in range(len(costs.rules)))
     costs = replace(costs, rules=rules)

@@ -137,6 +137,8 @@ class _Search:
 
     def run(self, candidates: Candidates, rough: bool) -> None:
         network, schedule = self._network, self._schedule
+        costs = network.problem.costs
+        is_untied = costs.with_distance and not is_on_line(costs)
         cheapest = network.cheapest_costs()
         network.guess_prices(cheapest, schedule.typical)
         before, was_parked, nearest = cheapest, np.inf, len(network.pairs.tail)
@@ -162,8 +164,6 @@ class _Search:
                 continue
             margins = _ANTICIPATION * np.maximum(duals - before, 0) * (len(parked) > 0)
             margins[parked] += schedule.step
-            costs = network.problem.costs
-            is_untied = costs.with_distance and not is_on_line(costs)
             headroom = schedule.headroom if is_untied and not len(parked) else 0.0
             pairs = candidates.underpriced(duals, margins, graph, headroom)
             savings = duals[pairs.left] + duals[network.n_left + pairs.right] - pairs.cost
